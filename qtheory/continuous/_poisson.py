@@ -1,0 +1,37 @@
+"""Poisson arrivals, recognised by their parameters, and averages over a Poisson count."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._types import Array
+from ..errors import NotAvailableError
+from ..traffic import ContinuousSource
+
+
+def is_poisson(source: ContinuousSource) -> bool:
+    """Whether arrivals come singly and at the same rate in every phase."""
+    try:
+        rates = source._markovian.matrices[1:].sum(axis=2)
+    except NotAvailableError:
+        return False
+    return not rates[1:].any() and bool(np.allclose(rates[0], rates[0, 0], rtol=1e-14, atol=0))
+
+
+def poisson_terms(mean: float) -> tuple[Array, Array]:
+    """The counts whose Poisson probabilities do not underflow, and those probabilities."""
+    from scipy.special import gammaln, xlogy
+
+    reach = 40 * math.sqrt(mean) + 170
+    counts = np.arange(max(int(mean - reach), 0), int(mean + reach))
+    weights = np.exp(xlogy(counts, mean) - mean - gammaln(counts + 1))
+    return counts, weights / weights.sum()
+
+
+def poisson_average(function: Callable[[Array], Array], mean: float) -> float:
+    """The mean of a bounded, non-negative function of a Poisson count, with full relative accuracy."""
+    counts, weights = poisson_terms(mean)
+    return float(weights @ function(counts))

@@ -1,0 +1,140 @@
+"""The one slider widget of the course."""
+
+from __future__ import annotations
+
+import base64
+import html
+import io
+import math
+import textwrap
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import ipywidgets as widgets
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogFormatterSciNotation, NullLocator
+
+from .. import _checks as check
+from ..errors import ConvergenceError, ModelError
+from ._style import COLOURS, styled
+
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def slider(label: str, values: Sequence[Any], start: Any = None) -> widgets.SelectionSlider:
+    """A control that moves through the given values, for an `Explorer`.
+
+    Parameters
+    ----------
+    label : str
+        Its name, with the unit.
+    values : sequence
+        Every setting, in order: a range, a list of numbers or names, or an array from ``np.linspace``.
+    start : optional
+        The first setting; by default the first value.
+    """
+    settings = [value.item() if hasattr(value, "item") else value for value in values]
+    settings = [float(f"{value:.12g}") if isinstance(value, float) else value for value in settings]
+    if not settings or (start is not None and start not in settings):
+        raise ModelError(f"the slider {label!r} needs some values, and start={start!r} must be one of them")
+    return widgets.SelectionSlider(
+        description=label,
+        options=[(f"{value:g}" if isinstance(value, float) else str(value), value) for value in settings],
+        index=0 if start is None else settings.index(start),
+        continuous_update=False,
+        style={"description_width": "15em"},
+        layout={"width": "44em", "max_width": "100%"},
+    )
+
+
+class Explorer(widgets.VBox):
+    """Sliders above a picture that follows them. Where widgets cannot run, the first picture shows as a still.
+
+    Parameters
+    ----------
+    draw : function
+        Called as ``draw(ax, **settings)``, with one `ax` for each panel. If it raises one of qtheory's errors, the
+        message takes the place of the picture.
+    panels : int
+        How many axes stand side by side.
+    **controls
+        A `slider`, or any other widget with a value, for each keyword of `draw`.
+
+    Examples
+    --------
+    >>> def draw(ax, slope):
+    ...     ax.plot([0, 1], [0, slope])
+    >>> explorer = Explorer(draw, slope=slider("slope", [1, 2, 3]))
+    >>> explorer.controls["slope"].value = 3
+    """
+
+    def __init__(self, draw: Callable[..., object], /, *, panels: int = 1, **controls: Any) -> None:
+        for name, control in controls.items():
+            if not isinstance(control, widgets.ValueWidget):
+                raise ModelError(f"{name} must be a control, such as qt.slider({name!r}, [1, 2, 3]), got {control!r}")
+        self._draw, self._panels, self.controls = draw, check.count("panels", panels), controls
+        self._image = widgets.Image(format="png", layout={"align_self": "flex-start", "max_width": "100%"})
+        self._note = widgets.HTML()
+        #: Why there is no picture at the present settings, or an empty string.
+        self.message = ""
+        super().__init__([*controls.values(), self._image, self._note])
+        for control in controls.values():
+            control.observe(self._render, "value")
+        self._render()
+
+    @property
+    def png(self) -> bytes:
+        """The present picture."""
+        return bytes(self._image.value)
+
+    def _blank(self) -> Figure:
+        # Fixed margins: an automatic layout would double the time of a redraw, and make the axes jump.
+        width = 7.2 if self._panels == 1 else 4.5 * self._panels
+        figure = Figure(figsize=(width, 3.8))
+        figure.set_layout_engine("none")
+        figure.subplots_adjust(left=0.8 / width, right=1 - 0.25 / width, bottom=0.14, top=0.91, wspace=0.24)
+        FigureCanvasAgg(figure)
+        return figure
+
+    def _render(self, _change: object = None) -> None:
+        self.message, self._note.value = "", ""
+        with styled():
+            figure = self._blank()
+            try:
+                axes = figure.subplots(ncols=self._panels, squeeze=False)[0]
+                self._draw(*axes, **{name: control.value for name, control in self.controls.items()})
+                self._show(figure)
+            except (ModelError, ConvergenceError) as error:
+                self.message, figure = str(error), self._blank()
+                text = textwrap.fill(f"No picture at this setting: {error}", 70)
+                figure.text(0.5, 0.5, text, ha="center", va="center", color=COLOURS["red"], parse_math=False)
+                self._show(figure)
+            except Exception as error:
+                self.message = f"{type(error).__name__}: {error}"
+                self._note.value = f"<b>The picture was not redrawn.</b> {html.escape(self.message)}"
+                raise
+
+    def _show(self, figure: Figure) -> None:
+        for ax in figure.axes:
+            for axis in (ax.xaxis, ax.yaxis):
+                # Typeset labels and minor ticks take most of the time on a logarithmic axis.
+                if axis.get_scale() == "log":
+                    axis.set_minor_locator(NullLocator())
+                    if isinstance(axis.get_major_formatter(), LogFormatterSciNotation):
+                        axis.set_major_formatter(FuncFormatter(_power_of_ten))
+        picture = io.BytesIO()
+        figure.canvas.print_png(picture, metadata={"Software": None})  # type: ignore[attr-defined]
+        self._image.value = picture.getvalue()
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, Any]:
+        settings = ", ".join(f"{name}={control.value!r}" for name, control in self.controls.items())
+        still = {"image/png": base64.b64encode(self.png).decode(), "text/plain": f"Explorer({settings})"}
+        return super()._repr_mimebundle_(**kwargs) | still
+
+
+def _power_of_ten(value: float, _position: object) -> str:
+    exponent = round(math.log10(value))
+    if not math.isclose(value, 10.0**exponent) or 0 <= exponent <= 3:
+        return f"{value:g}"
+    return "10" + str(exponent).translate(_SUPERSCRIPTS)

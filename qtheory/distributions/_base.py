@@ -1,0 +1,173 @@
+"""The interface of a distribution on the non-negative numbers, and what follows from its tail."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+from .._types import Array
+from ..errors import ModelError
+
+#: Counts beyond this are treated as this, which keeps sums of them within 64 bits.
+_FARTHEST = 2.0**52
+
+
+def binomial_moment(order: int, first: Callable[[int], float], second: Callable[[int], float]) -> float:
+    """A raw moment of the sum of two independent non-negative variables, from the raw moments of each."""
+    terms = ((math.comb(order, i), first(i), second(order - i)) for i in range(order + 1))
+    return sum(ways * a * b for ways, a, b in terms if a and b)
+
+
+def raw_moment(order: int, factorial: Callable[[int], float]) -> float:
+    """A raw moment from the factorial moments E[X (X-1) ... (X-k+1)], by Stirling numbers."""
+    stirling = [1]
+    for _ in range(order):
+        stirling = [k * a + b for k, (a, b) in enumerate(zip([*stirling, 0], [0, *stirling], strict=True))]
+    return sum(ways * factorial(k) for k, ways in enumerate(stirling) if ways)
+
+
+class Distribution(ABC):
+    """The law of a non-negative random variable.
+
+    Functions of a point take a scalar or an array, and give the same. `sf` is computed directly, never as
+    ``1 - cdf``, so a tail of 1e-30 has as many right digits as one of 0.1.
+    """
+
+    @abstractmethod
+    def _moment(self, order: int) -> float:
+        """The raw moment of an order of at least 1."""
+
+    @abstractmethod
+    def _sf(self, x: Array) -> Array:
+        """The tail at a flat, non-empty array of finite points of at least 0; integers for a discrete law."""
+
+    @abstractmethod
+    def _first(self, reached: Callable[[float], bool]) -> float:
+        """The least point at which a monotone condition holds."""
+
+    def _cdf(self, x: Array) -> Array:
+        return 1 - self._sf(x)
+
+    def _grid(self, x: Array) -> Array:
+        return x
+
+    def _largest(self) -> float:
+        return math.inf
+
+    def _evaluate(self, function: Callable[[Array], Array], x: ArrayLike, below: float, above: float) -> Any:
+        def on_flat(flat: Array) -> Array:
+            result = np.where(flat < 0, below, above)
+            inside = (flat >= 0) & (flat < np.inf)
+            if inside.any():
+                result[inside] = np.maximum(function(self._grid(flat[inside])), 0)
+            return result
+
+        return check.elementwise(on_flat, check.points("x", x))
+
+    def moment(self, order: int) -> float:
+        """The raw moment E[X^order]."""
+        order = check.count("order", order, least=0)
+        return float(self._moment(order)) if order else 1.0
+
+    def mean(self) -> float:
+        """The mean."""
+        return self.moment(1)
+
+    def var(self) -> float:
+        """The variance."""
+        second = self.moment(2)
+        return second if second == math.inf else max(second - self.mean() ** 2, 0.0)
+
+    def std(self) -> float:
+        """The standard deviation."""
+        return math.sqrt(self.var())
+
+    def sf(self, x: ArrayLike) -> Any:
+        """The tail P(X > x)."""
+        return self._evaluate(lambda at: np.minimum(self._sf(at), 1), x, 1.0, 0.0)
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """P(X <= x)."""
+        return self._evaluate(lambda at: np.minimum(self._cdf(at), 1), x, 0.0, 1.0)
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """The quantile: the least x >= 0 with ``cdf(x) >= q``."""
+
+        def quantile(level: float) -> float:
+            # The slack makes ppf(cdf(x)) come back to x in spite of rounding.
+            if level > 0.5:
+                return self._largest() if level == 1 else self._first(lambda x: self.sf(x) <= 1 - level + 3e-16)
+            return self._first(lambda x: self.cdf(x) >= level * (1 - 1e-15))
+
+        return self._quantiles(quantile, q)
+
+    def isf(self, q: ArrayLike) -> Any:
+        """The least x >= 0 with ``sf(x) <= q``. Use it in place of ``ppf(1 - q)`` when q is tiny."""
+        return self._quantiles(
+            lambda level: self._first(lambda x: self.sf(x) <= level * (1 + 1e-15)) if level else self._largest(), q
+        )
+
+    def _quantiles(self, quantile: Callable[[float], float], q: ArrayLike) -> Any:
+        levels = check.points("q", q)
+        if ((levels < 0) | (levels > 1)).any():
+            raise ModelError(f"q is a probability, so it must be from 0 to 1; got {q!r}")
+        return check.elementwise(lambda flat: np.array([quantile(level) for level in flat]), levels)
+
+    def __repr__(self) -> str:
+        try:
+            return f"<distribution: mean {self.mean():.6g}, std {self.std():.6g}>"
+        except ModelError:
+            return "<distribution: its moments are not available by this method>"
+
+
+class DiscreteDistribution(Distribution):
+    """A distribution on 0, 1, 2, ... Its quantiles are ints."""
+
+    @abstractmethod
+    def _pmf(self, n: Array) -> Array:
+        """The probabilities at a flat, non-empty array of integers of at least 0."""
+
+    def _grid(self, x: Array) -> Array:
+        return np.minimum(x, _FARTHEST).astype(np.int64)
+
+    def pmf(self, x: ArrayLike) -> Any:
+        """P(X = x)."""
+        at = check.points("x", x)
+        return self._evaluate(self._pmf, np.where(at == np.floor(at), at, -1), 0.0, 0.0)
+
+    def _first(self, reached: Callable[[float], bool]) -> float:
+        low, high = -1, 0
+        while high < _FARTHEST and not reached(high):
+            low, high = high, 2 * high + 1
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (low, middle) if reached(middle) else (middle, high)
+        return high
+
+
+class ContinuousDistribution(Distribution):
+    """A distribution of a time. It may have atoms: a wait of exactly 0 has probability ``cdf(0)``."""
+
+    @abstractmethod
+    def _pdf(self, x: Array) -> Array:
+        """The density at a flat, non-empty array of finite points of at least 0."""
+
+    def pdf(self, x: ArrayLike) -> Any:
+        """The density, atoms left out."""
+        return self._evaluate(self._pdf, x, 0.0, 0.0)
+
+    def _first(self, reached: Callable[[float], bool]) -> float:
+        if reached(0.0):
+            return 0.0
+        low, high = 0.0, self.mean() if 0 < self.mean() < math.inf else 1.0
+        while not reached(high):
+            low, high = high, 2 * high
+        while low < (middle := (low + high) / 2) < high:
+            low, high = (low, middle) if reached(middle) else (middle, high)
+        return high

@@ -1,0 +1,137 @@
+"""Distributions made from other distributions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+from ..errors import NotAvailableError
+from ._base import ContinuousDistribution, DiscreteDistribution, Distribution, binomial_moment
+
+
+class _Deferred(Distribution):
+    """Moments that are cheap, in front of a whole distribution that is built only when it is first needed.
+
+    `moment(order)` gives None for an order that it does not know.
+    """
+
+    def __init__(self, moment: Callable[[int], float | None], build: Callable[[], Distribution]) -> None:
+        self._known, self._build = moment, build
+
+    @cached_property
+    def _whole(self) -> Any:
+        return self._build()
+
+    def _moment(self, order: int) -> float:
+        known = self._known(order)
+        return self._whole.moment(order) if known is None else known
+
+    def _sf(self, x: Array) -> Array:
+        return self._whole._sf(x)
+
+    def _cdf(self, x: Array) -> Array:
+        return self._whole._cdf(x)
+
+    def _largest(self) -> float:
+        return self._whole._largest()
+
+
+class DeferredDiscrete(_Deferred, DiscreteDistribution):
+    """A discrete distribution with known moments, built on demand."""
+
+    def _pmf(self, n: Array) -> Array:
+        return self._whole._pmf(n)
+
+
+class DeferredContinuous(_Deferred, ContinuousDistribution):
+    """A continuous distribution with known moments, built on demand."""
+
+    def _pdf(self, x: Array) -> Array:
+        return self._whole._pdf(x)
+
+
+class TwoMoments:
+    """The `moment` of a deferred distribution whose mean and variance alone are known."""
+
+    def __init__(self, mean: float, variance: float) -> None:
+        self._moments = {1: mean, 2: variance + mean**2}
+
+    def __call__(self, order: int) -> float | None:
+        return self._moments.get(order)
+
+
+class Refusal:
+    """The `build` or `moment` of a deferred distribution that a method cannot give."""
+
+    def __init__(self, reason: str) -> None:
+        self._reason = reason
+
+    def __call__(self, *_: int) -> Any:
+        raise NotAvailableError(self._reason)
+
+
+class _Shifted(Distribution):
+    """A variable plus a constant."""
+
+    def __init__(self, base: Distribution, shift: float) -> None:
+        self._base: Any = base
+        self._shift = shift
+
+    def _moment(self, order: int) -> float:
+        return binomial_moment(order, self._base.moment, lambda i: self._shift**i)
+
+    def var(self) -> float:
+        return self._base.var()
+
+    def _sf(self, x: Array) -> Array:
+        return self._base.sf(x - self._shift)
+
+    def _cdf(self, x: Array) -> Array:
+        return self._base.cdf(x - self._shift)
+
+    def _largest(self) -> float:
+        return self._base._largest() + self._shift
+
+
+class ShiftedDiscrete(_Shifted, DiscreteDistribution):
+    """A count plus a whole number."""
+
+    def _pmf(self, n: Array) -> Array:
+        return self._base.pmf(n - self._shift)
+
+
+class ShiftedContinuous(_Shifted, ContinuousDistribution):
+    """A time plus a constant."""
+
+    def _pdf(self, x: Array) -> Array:
+        return self._base.pdf(x - self._shift)
+
+
+class WithService(DiscreteDistribution):
+    """Those waiting plus those in service, where some wait only if every server is busy.
+
+    `busy[k]` is the probability of k busy servers.
+    """
+
+    def __init__(self, queue: DiscreteDistribution, busy: Array) -> None:
+        self._queue, self._busy, self._servers = queue, busy, len(busy) - 1
+
+    def _moment(self, order: int) -> float:
+        in_service = self._busy @ np.arange(self._servers + 1.0) ** order
+        return in_service + sum(
+            math.comb(order, i) * self._servers ** (order - i) * self._queue.moment(i) for i in range(1, order + 1)
+        )
+
+    def _pmf(self, n: Array) -> Array:
+        head = np.append(self._busy[:-1], self._busy[-1] - self._queue.sf(0))
+        return np.where(n > self._servers, self._queue.pmf(n - self._servers), head[np.minimum(n, self._servers)])
+
+    def _sf(self, x: Array) -> Array:
+        more_busy = np.cumsum(self._busy[:0:-1])[::-1]
+        below = more_busy[np.minimum(x, self._servers - 1)]
+        return np.where(x >= self._servers, self._queue.sf(x - self._servers), below)

@@ -1,0 +1,91 @@
+"""Find a recipe by its id, and run it."""
+
+from __future__ import annotations
+
+import pkgutil
+from difflib import SequenceMatcher
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks as check
+from ..errors import ModelError
+from ._exhibit import Exhibit
+from ._gallery import order
+from ._recipe import Recipe
+from ._texts import TEXTS
+from ._verdicts import CHANGED, verdict
+
+
+@cache
+def recipes() -> dict[str, Recipe]:
+    """Every recipe by id. Each chapter's module lists its own as RECIPES."""
+    found: list[Recipe] = []
+    for text in TEXTS:
+        package = import_module(f"._{text.replace('-', '_')}", __package__)
+        for module in pkgutil.iter_modules(package.__path__):
+            found += getattr(import_module(f".{module.name}", package.__name__), "RECIPES", [])
+    return {recipe.id: recipe for recipe in sorted(found, key=lambda recipe: order(recipe.id))}
+
+
+def _unknown(name: object, known: list[str]) -> ModelError:
+    def likeness(other: str) -> float:
+        return SequenceMatcher(None, str(name).lower(), other).ratio()
+
+    nearest = ", ".join(sorted(known, key=likeness, reverse=True)[:3])
+    return ModelError(f"there is no exhibit {name!r}. The nearest are {nearest}; `qtheory reproduce --list` shows all.")
+
+
+def select(name: str) -> list[Recipe]:
+    """The recipes that an id, the id of a text, or "all" stands for."""
+    chosen = [recipe for id_, recipe in recipes().items() if name in ("all", id_, id_.partition(":")[0])]
+    if not chosen:
+        raise _unknown(name, [*recipes(), *TEXTS])
+    return chosen
+
+
+def catalogue(text: str = "all") -> pd.DataFrame:
+    """The id, title and parameters of every exhibit, or of those of one text."""
+    rows = [(recipe.id, recipe.title, ", ".join(recipe.defaults(False))) for recipe in select(text)]
+    return pd.DataFrame(rows, columns=["id", "title", "parameters"])
+
+
+def _same(first: Any, second: Any) -> bool:
+    return np.array_equal(np.array(first, dtype=object), np.array(second, dtype=object))
+
+
+def reproduce(exhibit: str, /, *, full: bool = False, **parameters: Any) -> Exhibit:
+    """Compute a figure or table of a source text, and check it against the text.
+
+    Parameters
+    ----------
+    exhibit : str
+        An id such as ``"pieloor:table-3.8"``. `qtheory.exhibits.catalogue` lists them with their parameters.
+    full : bool
+        Run a random study at its full size. The default is a quick one, of about two seconds.
+    **parameters
+        Values in place of the text's. Unless they only change the size or the seed of a study, the text's numbers no
+        longer apply: there are then no checks, and the verdict is ``"changed"``.
+
+    Examples
+    --------
+    >>> reproduce("pieloor:table-3.8").verdict
+    'agrees'
+    """
+    if not isinstance(exhibit, str) or exhibit not in recipes():
+        raise _unknown(exhibit, list(recipes()))
+    recipe = recipes()[exhibit]
+    defaults = recipe.defaults(full)
+    for name in parameters:
+        check.choice(f"parameter of {exhibit}:", name, defaults)
+    data = recipe.compute(**(defaults | parameters))
+    changed = any(not _same(value, defaults[name]) for name, value in parameters.items() if name not in recipe.sizes)
+    checks = () if changed else tuple(recipe.checks(data))
+    judgement = CHANGED if changed else "timing" if recipe.timing else verdict(checks)
+    note = (
+        f"Changed from the text: {', '.join(f'{k}={v!r}' for k, v in parameters.items())}." if changed else recipe.note
+    )
+    return Exhibit(exhibit, recipe.title, note, defaults | parameters, data, checks, judgement, recipe)

@@ -1,0 +1,1 @@
+"""The exhibits of Pieloor (1996), one module for each chapter."""

@@ -1,0 +1,59 @@
+"""How an exhibit is declared."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ._verdicts import Check
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """One figure or table. The figures of a family share their functions and differ in `settings`.
+
+    Attributes
+    ----------
+    id, title : str
+    compute : function
+        Gives the data. Its keywords, with their defaults, are the exhibit's parameters at the quick size.
+    checks : function of the data
+        Compares the data with the text. It sees nothing else, so a verdict can be derived again from a saved file.
+    draw : function of axes and the data
+        Required for a figure.
+    settings : dict
+        Keywords of `compute` that set this exhibit apart from the rest of its family.
+    full : dict
+        The keywords that change for a full run. Changing them, or ``rng``, leaves the checks in force.
+    note : str
+        What a reader should know: a stand-in, an erratum, the cause of a gap.
+    timing : bool
+        The data are run times, which nothing judges.
+    """
+
+    id: str
+    title: str
+    compute: Callable[..., pd.DataFrame]
+    checks: Callable[[pd.DataFrame], Sequence[Check]]
+    draw: Callable[[Axes, pd.DataFrame], None] | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    full: Mapping[str, Any] = field(default_factory=dict)
+    note: str = ""
+    timing: bool = False
+
+    def defaults(self, full: bool) -> dict[str, Any]:
+        """The parameters when the reader changes none."""
+        own = {name: parameter.default for name, parameter in inspect.signature(self.compute).parameters.items()}
+        return own | dict(self.settings) | (dict(self.full) if full else {})
+
+    @property
+    def sizes(self) -> tuple[str, ...]:
+        """The parameters that say how large a run is, not what it is about."""
+        return (*self.full, *(["rng"] if "rng" in self.defaults(False) else []))

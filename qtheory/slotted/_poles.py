@@ -1,0 +1,162 @@
+"""The pole method for IBP sources (Pieloor 1996, section 3.1).
+
+The queue's transform has a denominator ``z - p(z) * prod(omega_i(z))`` for each choice of one eigenvalue per source.
+Each has one root in [0, 1], where the numerator must vanish too. That gives one linear equation per phase for the
+empty-system vector.
+"""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._types import Array
+from ..errors import ConvergenceError, NotAvailableError
+from ..traffic import Superposition
+from ..traffic._eigen import on_off_eigen, on_off_values
+from ..traffic._kinds import Kind, OnOff
+from ._limits import require_unlimited, too_large
+from ._moments import MomentFormulas
+
+if TYPE_CHECKING:
+    from ._multiplexer import Multiplexer
+
+MOST_PHASES = 2**13
+_MOST_COPIES = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Poles:
+    """The steps of the pole method, as `Multiplexer.poles` gives them.
+
+    Attributes
+    ----------
+    z : ndarray
+        The roots in [0, 1], one per phase; ``z[0]`` is 1. The digits of an index count, kind by kind, the sources
+        that take their small eigenvalue.
+    empty : ndarray
+        The probability, by phase, that no cell is present just before service. It solves ``empty @ M = x``, where
+        column j of M is the eigenvector at ``z[j]`` and ``x = (1 - load, 0, ..., 0)``.
+    residual : float
+        The length of ``empty @ M - x``.
+    log10_determinant : float
+        Of M, in absolute value. It depends on how the columns are scaled, and says nothing about accuracy.
+    mean, variance : float
+        Of the queue.
+    error : float
+        An estimate of the relative error in the mean and the variance.
+    """
+
+    z: Array
+    empty: Array
+    residual: float
+    log10_determinant: float
+    mean: float
+    variance: float
+    error: float
+
+
+def _suits(kind: Kind) -> bool:
+    return kind.on_off is not None and kind.on_off.turn_on + kind.on_off.turn_off < 1
+
+
+def applies(link: Multiplexer) -> bool:
+    """Whether there is one server, no limit, and each source is an IBP with gamma >= 0 or has independent slots."""
+    return link.capacity is None and link.servers == 1 and all(map(_suits, link.arrivals._kinds))
+
+
+def fits(link: Multiplexer) -> bool:
+    """Whether the linear system can be held, and has a chance of being well conditioned."""
+    return link.arrivals.phases <= MOST_PHASES and all(kind.copies <= _MOST_COPIES for kind in link.arrivals._kinds)
+
+
+def on_off_kinds(arrivals: Superposition) -> list[tuple[OnOff, int]]:
+    """The parameters of each kind of IBP, with the number of its copies."""
+    return [(kind.on_off, kind.copies) for kind in arrivals._kinds if kind.on_off]
+
+
+def symmetric_power(vectors: Array, copies: int) -> Array:
+    """The lumped form of the Kronecker power of (..., 2, 2) matrices whose columns are vectors.
+
+    Entry [k, r] adds up, over all ways of giving r of the sources the second vector, the product of their entries
+    when k sources are active.
+    """
+    power = vectors
+    for present in range(2, copies + 1):
+        rest = np.concatenate([power, power[..., -1:, :]], axis=-2)
+        own = vectors[..., [0] * present + [1], :]
+        power = np.zeros((*rest.shape[:-1], present + 1), dtype=vectors.dtype)
+        power[..., :-1] = own[..., :1] * rest
+        power[..., 1:] += own[..., 1:] * rest
+    return power
+
+
+def find(link: Multiplexer) -> Poles:
+    """Find the poles, solve for the empty-system vector, and evaluate the mean and the variance."""
+    from scipy.linalg import LinAlgWarning, lu_factor, lu_solve
+
+    require_unlimited(link, "the pole method", one_server=True)
+    arrivals = link.arrivals
+    for kind in arrivals._kinds:
+        if not _suits(kind):
+            raise NotAvailableError(
+                f"the pole method needs IBPs with gamma >= 0 or sources with independent slots, and {kind.source!r} "
+                "is neither; use method='matrix-analytic'"
+            )
+    if not fits(link):
+        limit = f"its limits are {MOST_PHASES:,} phases (13 unlike IBPs) and {_MOST_COPIES} copies of one source"
+        raise too_large(link, "the pole method", limit)
+
+    kinds = on_off_kinds(arrivals)
+    small = np.indices([copies + 1 for _, copies in kinds]).reshape(len(kinds), arrivals.phases)
+    z = _roots(kinds, arrivals._background, small)
+    rows = _eigenvectors(kinds, z, small)
+    target = np.append(1 - link.load, np.zeros(len(z) - 1))
+    with warnings.catch_warnings(action="ignore", category=LinAlgWarning):
+        factors = lu_factor(rows.T, check_finite=False)
+    if not factors[0].diagonal().all():
+        raise ConvergenceError("the pole method's linear system is singular; use method='matrix-analytic'")
+    empty = lu_solve(factors, target, trans=1, check_finite=False)
+    empty += lu_solve(factors, target - rows @ empty, trans=1, check_finite=False)
+    misfit = target - rows @ empty
+
+    # What is left is rounding, so the change that it asks for shows how far rounding can move the answer.
+    formulas = MomentFormulas(arrivals)
+    mean, variance, error = formulas(empty)
+    if mean:
+        moved = formulas(empty + lu_solve(factors, misfit, trans=1, check_finite=False))
+        error += max(abs(moved[0] / mean - 1), abs(moved[1] / variance - 1))
+    elif arrivals._most_cells <= 1:
+        error = 0.0
+    determinant = float(np.log10(np.abs(factors[0].diagonal())).sum())
+    return Poles(z, np.maximum(empty, 0), float(np.linalg.norm(misfit)), determinant, mean, variance, error)
+
+
+def _roots(kinds: list[tuple[OnOff, int]], background: Array, small: Array) -> Array:
+    """Bisect all the equations at once. ``small[i, j]`` sources of kind i take their small eigenvalue in equation j."""
+    turn_on, turn_off, peak = np.array([on_off for on_off, _ in kinds]).reshape(-1, 3).T[:, :, None]
+    large = np.array([copies for _, copies in kinds]).reshape(-1, 1) - small
+    z, width = np.zeros(small.shape[1]), 1.0
+    for _ in range(60):
+        width /= 2
+        trial = z + width
+        first, second, _, _ = on_off_values(turn_on, turn_off, 1 - peak + peak * trial)
+        eigenvalue = np.polyval(background[::-1], trial) * (first**large * second**small).prod(axis=0)
+        z = np.where(eigenvalue >= trial, trial, z)
+    z[0] = 1.0
+    return z
+
+
+def _eigenvectors(kinds: list[tuple[OnOff, int]], z: Array, small: Array) -> Array:
+    """Row j is the eigenvector of equation j at its root, with largest entry 1."""
+    rows = np.ones((len(z), 1))
+    for ((turn_on, turn_off, peak), copies), chosen in zip(kinds[::-1], small[::-1], strict=True):
+        powers = symmetric_power(on_off_eigen(turn_on, turn_off, 1 - peak + peak * z)[1], copies)
+        factor = powers[np.arange(len(z)), :, chosen]
+        factor /= np.abs(factor).max(axis=1, keepdims=True)
+        rows = (factor[:, :, None] * rows[:, None, :]).reshape(len(z), -1)
+    rows[0] = 1.0
+    return rows

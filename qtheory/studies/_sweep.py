@@ -1,0 +1,83 @@
+"""One model, solved over a grid of its parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from itertools import product
+from typing import Any
+
+import pandas as pd
+
+from .._progress import progress
+from ..errors import ConvergenceError, ModelError
+from ..results import Result
+from ._table import table
+
+
+def sweep(
+    model: Any,
+    /,
+    *,
+    solver: Callable[[Any], Result[Any]] | None = None,
+    measures: Mapping[str, Callable[[Result[Any]], float]] | None = None,
+    **grid: Iterable[Any],
+) -> pd.DataFrame:
+    """Solve a model at every combination of some parameter values.
+
+    Parameters
+    ----------
+    model : a queue, or a function that builds one
+        A queue is varied with ``model.replace(...)``. A function is called with the values as keywords, which lets
+        you sweep a parameter of a source.
+    solver : function of a model, optional
+        By default the exact solution. For example ``lambda model: qt.simulate(model, rng=1)``.
+    measures : dict of functions of a result, optional
+        Further columns, such as ``{"p99": lambda result: result.wait.ppf(0.99)}``.
+    **grid
+        The values of each parameter.
+
+    Returns
+    -------
+    DataFrame
+        A row for each combination: the parameters, the method, `Result.summary` and the measures. A point that cannot
+        be solved keeps its row, with ``pd.NA`` for its numbers and the reason in a last column, ``note``.
+
+    Examples
+    --------
+    >>> import qtheory as qt
+    >>> frame = sweep(qt.Queue(qt.Poisson(1), qt.Exponential(1)), capacity=[1, 3, 9])
+    >>> frame["loss"].round(6).tolist()
+    [0.5, 0.25, 0.1]
+    """
+    if not callable(model) and not hasattr(model, "solve"):
+        raise ModelError(f"model must be a queue or a function that builds one, got {model!r}")
+    if not grid:
+        raise ModelError("name a parameter to sweep, as in qt.sweep(link, capacity=range(10, 100, 10))")
+    axes = {name: _values(name, values) for name, values in grid.items()}
+    points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    build = model if callable(model) else model.replace
+    models = [build(**point) for point in points]  # a bad value is refused before any time is spent
+
+    rows, numbers = [], []
+    for point, one in progress(zip(points, models, strict=True), "sweeping", len(points)):
+        row = dict(point)
+        try:
+            result = solver(one) if solver else one.solve()
+            numbers += [*(summary := result.summary()), *(measures or {})]
+            row |= {"method": result.method} | summary
+            for name, measure in (measures or {}).items():
+                row[name] = measure(result)
+            if cautions := getattr(result, "cautions", ()):
+                row["note"] = "; ".join(cautions)
+        except (ModelError, ConvergenceError) as error:
+            row["note"] = str(error)
+        rows.append(row)
+    return table(rows, numbers)
+
+
+def _values(name: str, values: Any) -> list[Any]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise ModelError(f"{name} must be a list of the values to try, such as {name}=[{values!r}]")
+    if not (listed := list(values)):
+        raise ModelError(f"{name} has no values to try")
+    return listed

@@ -1,0 +1,88 @@
+"""Slotted sources sorted into kinds by what their matrices say, whichever class built them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from ..markov._gth import visits
+from ..markov._structure import period
+from ._lumping import lumped_size
+from ._slotted import SlottedSource
+
+
+class OnOff(NamedTuple):
+    """A two-state source that is silent in phase 0 and emits one cell with probability `peak` in phase 1."""
+
+    turn_on: float
+    turn_off: float
+    peak: float
+
+
+class Bursts(NamedTuple):
+    """What the closed forms need of a phase-geom source: its gamma, and its third over its first burst moment."""
+
+    gamma: float
+    ratio: float
+
+
+def essential(source: SlottedSource) -> tuple[Array, Array]:
+    """The matrices and the stationary vector without transient phases and impossible counts, silent phases first.
+
+    A source whose slots are independent comes back with a single phase.
+    """
+    kept = np.flatnonzero(source.stationary)
+    matrices = source.matrices[:, kept[:, None], kept]
+    matrices = matrices[: np.flatnonzero(matrices.any(axis=(1, 2)))[-1] + 1]
+    counts = matrices.sum(axis=2)
+    if np.allclose(counts, counts[:, :1], rtol=1e-15, atol=0):
+        return counts[:, :1, None], np.ones(1)
+    order = np.argsort(matrices[1:].any(axis=(0, 1)), kind="stable")
+    return matrices[:, order[:, None], order], source.stationary[kept[order]]
+
+
+@dataclass(frozen=True, eq=False)
+class Kind:
+    """`copies` equal sources whose slots are not independent."""
+
+    source: SlottedSource
+    copies: int
+    matrices: Array
+    stationary: Array
+
+    @property
+    def phases(self) -> int:
+        """The number of phases of all the copies together, lumped."""
+        return lumped_size(len(self.stationary), self.copies)
+
+    @cached_property
+    def period(self) -> int:
+        """The period of one source's phase."""
+        return period(self.matrices.sum(axis=0))
+
+    @cached_property
+    def on_off(self) -> OnOff | None:
+        """The parameters, if the source is an IBP."""
+        if self.matrices.shape != (2, 2, 2) or self.matrices[1, :, 0].any():
+            return None
+        entering, cells = self.matrices[:, :, 1].sum(axis=0), self.matrices[1, :, 1]
+        peak = cells[0] / entering[0]
+        if abs(peak * entering[1] - cells[1]) > 1e-15:
+            return None
+        return OnOff(float(entering[0]), float(self.matrices[0, 1, 0]), float(peak))
+
+    @cached_property
+    def bursts(self) -> Bursts | None:
+        """The parameters, if the source is phase-geom: one silent phase, and a cell in each of the others."""
+        if len(self.matrices) != 2 or self.matrices[0, :, 1:].any() or self.matrices[1, :, 0].any():
+            return None
+        remaining = visits(self.matrices[1, 1:, 1:], self.matrices[0, 1:, 0])
+        first = self.matrices[1, 0, 1:] @ remaining
+        second = first @ remaining / first.sum()
+        # These sum to (eta2 + eta1) / (2 eta1) and (eta3 + 3 eta2 + 2 eta1) / (6 eta1).
+        once, twice = float(second.sum()), float((second @ remaining).sum())
+        return Bursts(1 - 1 / (float(self.stationary[0]) * once), 6 * (twice - once) + 1)
