@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import ipywidgets as widgets
+from matplotlib import rc_context
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogFormatterSciNotation, NullLocator
@@ -89,17 +90,16 @@ class Explorer(widgets.VBox):
         return bytes(self._image.value)
 
     def _blank(self) -> Figure:
-        # Fixed margins: an automatic layout would double the time of a redraw, and make the axes jump.
         width = 7.2 if self._panels == 1 else 4.5 * self._panels
         figure = Figure(figsize=(width, 3.8))
-        figure.set_layout_engine("none")
         figure.subplots_adjust(left=0.8 / width, right=1 - 0.25 / width, bottom=0.14, top=0.91, wspace=0.24)
         FigureCanvasAgg(figure)
         return figure
 
     def _render(self, _change: object = None) -> None:
         self.message, self._note.value = "", ""
-        with styled():
+        # Fixed margins: an automatic layout would double the time of a redraw, and make the axes jump.
+        with styled(), rc_context({"figure.constrained_layout.use": False}):
             figure = self._blank()
             try:
                 axes = figure.subplots(ncols=self._panels, squeeze=False)[0]

@@ -17,7 +17,8 @@ from ._tally import Stretch
 @numba.njit(cache=True)
 def _replace_least(heap: Array, size: int, value: float) -> None:
     place = 0
-    while (child := 2 * place + 1) < size:
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
         if child + 1 < size and heap[child + 1] < heap[child]:
             child += 1
         if value <= heap[child]:

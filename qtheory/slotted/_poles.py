@@ -113,15 +113,19 @@ def find(link: Multiplexer) -> Poles:
     kinds = on_off_kinds(arrivals)
     small = np.indices([copies + 1 for _, copies in kinds]).reshape(len(kinds), arrivals.phases)
     z = _roots(kinds, arrivals._background, small)
-    rows = _eigenvectors(kinds, z, small)
+    # Row j of the system is the Kronecker product of left[j] and right[j]. The halves give residuals, so the one
+    # large matrix can be factored in place.
+    half = len(kinds) // 2
+    left, right = _eigenvectors(kinds[:half], z, small[:half]), _eigenvectors(kinds[half:], z, small[half:])
     target = np.append(1 - link.load, np.zeros(len(z) - 1))
     with warnings.catch_warnings(action="ignore", category=LinAlgWarning):
-        factors = lu_factor(rows.T, check_finite=False)
+        factors = lu_factor(_row_products(left, right).T, overwrite_a=True, check_finite=False)
     if not factors[0].diagonal().all():
         raise ConvergenceError("the pole method's linear system is singular; use method='matrix-analytic'")
-    empty = lu_solve(factors, target, trans=1, check_finite=False)
-    empty += lu_solve(factors, target - rows @ empty, trans=1, check_finite=False)
-    misfit = target - rows @ empty
+    empty, misfit = np.zeros(len(z)), target
+    for _ in range(2):  # a solve, and one refinement
+        empty += lu_solve(factors, misfit, trans=1, check_finite=False)
+        misfit = target - (left @ empty.reshape(left.shape[1], -1) * right).sum(axis=1)
 
     # What is left is rounding, so the change that it asks for shows how far rounding can move the answer.
     formulas = MomentFormulas(arrivals)
@@ -150,6 +154,10 @@ def _roots(kinds: list[tuple[OnOff, int]], background: Array, small: Array) -> A
     return z
 
 
+def _row_products(left: Array, right: Array) -> Array:
+    return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
+
+
 def _eigenvectors(kinds: list[tuple[OnOff, int]], z: Array, small: Array) -> Array:
     """Row j is the eigenvector of equation j at its root, with largest entry 1."""
     rows = np.ones((len(z), 1))
@@ -157,6 +165,6 @@ def _eigenvectors(kinds: list[tuple[OnOff, int]], z: Array, small: Array) -> Arr
         powers = symmetric_power(on_off_eigen(turn_on, turn_off, 1 - peak + peak * z)[1], copies)
         factor = powers[np.arange(len(z)), :, chosen]
         factor /= np.abs(factor).max(axis=1, keepdims=True)
-        rows = (factor[:, :, None] * rows[:, None, :]).reshape(len(z), -1)
+        rows = _row_products(factor, rows)
     rows[0] = 1.0
     return rows
