@@ -31,7 +31,7 @@ def plot_path(ax: Axes, run: Any, *, label: str | None = None, color: str = COLO
     ax.fill_between(times, numbers, step="post", color=color, alpha=0.18, linewidth=0)
     ax.step(times, numbers, where="post", color=color, linewidth=1.1, label=label)
     ax.set(xlabel="time (slots)" if slotted else "time", ylabel="cells present" if slotted else "customers present")
-    ax.yaxis.set_major_locator(MaxNLocator(nbins=5, integer=True))
+    ax.yaxis.set_major_locator(MaxNLocator(nbins=6, steps=[1, 2, 5, 10], integer=True))
     ax.margins(x=0)
 
 
@@ -80,8 +80,9 @@ def plot_chain(ax: Axes, states: Sequence[str], arrows: Mapping[tuple[int, int],
             start, end, bend, height = (origin - 0.11, 0.225), (origin + 0.11, 0.225), -2.0, 0.48
         else:
             side = 1 if target > origin else -1
-            start, end, bend = (origin + 0.19 * side, 0.17 * side), (target - 0.19 * side, 0.17 * side), -0.3
-            height = side * (0.2 + 0.15 * (abs(target - origin) - 0.38))
+            bend = -0.3 if abs(target - origin) == 1 else -0.5  # a long arrow clears the labels of the short ones
+            start, end = (origin + 0.19 * side, 0.17 * side), (target - 0.19 * side, 0.17 * side)
+            height = side * (0.2 - bend / 2 * (abs(target - origin) - 0.38))
         style = {"arrowstyle": "-|>", "mutation_scale": 12, "color": grey, "shrinkA": 0, "shrinkB": 0}
         ax.add_patch(FancyArrowPatch(start, end, connectionstyle=f"arc3,rad={bend}", **style))  # type: ignore[arg-type]
         ax.text((origin + target) / 2, height, label, ha="center", va="bottom" if height > 0 else "top")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
-from decimal import Decimal
+from decimal import Context, Decimal
 
 MEANINGS = {
     "agrees": "the printed numbers, to their digits or within sampling error",
@@ -67,7 +67,7 @@ def _last_place(printed: str) -> float:
 
 def to_digits(what: str, printed: str, computed: float) -> Check:
     """The computed value must round to the printed one."""
-    shown = Decimal(computed).quantize(Decimal(printed))
+    shown = Decimal(computed).quantize(Decimal(printed), context=Context(prec=700))
     return Check(what, printed, str(shown), shown == Decimal(printed))
 
 

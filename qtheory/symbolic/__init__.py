@@ -1,5 +1,6 @@
-"""Truncated power series of SymPy expressions, fast enough for derivations with many parameters."""
+"""SymPy tools for derivations: truncated power series that stay fast with many parameters, and readable formulas."""
 
 from ._series import series_root, taylor
+from ._tidy import equation, tidy
 
-__all__ = ["series_root", "taylor"]
+__all__ = ["equation", "series_root", "taylor", "tidy"]

@@ -2,7 +2,7 @@ import pytest
 import sympy as sp
 
 import qtheory as qt
-from qtheory.symbolic import series_root, taylor
+from qtheory.symbolic import series_root, taylor, tidy
 
 s, a, y = sp.symbols("s a y")
 
@@ -44,3 +44,19 @@ def test_series_root_gives_lamberts_function():
 def test_bad_input_is_named(call, words):
     with pytest.raises(qt.ModelError, match=words):
         call()
+
+
+@pytest.mark.parametrize(
+    ("expression", "text"),
+    [
+        ((a - y) / (a - 1), "(-a + y)/(1 - a)"),
+        (s / (a - 1) ** 2, "s/(1 - a)**2"),
+        (-s * (a + y), "-s*(a + y)"),
+        (s**a * (a + 1) / (2 - 2 * y), "s**a*(a + 1)/(2*(1 - y))"),
+        ((y - 1) / (1 - a), "(y - 1)/(1 - a)"),
+        (sp.Integer(-3), "-3"),
+    ],
+)
+def test_tidy_changes_the_form_but_not_the_value(expression, text):
+    assert str(tidy(expression)) == text
+    assert sp.simplify(tidy(expression) - expression) == 0

@@ -44,12 +44,12 @@ def check_four_sources(data: pd.DataFrame) -> list[Check]:
     return [to_digits(row.quantity, _FOUR_SOURCE_RESULTS[row.quantity], row.computed) for row in data.itertuples()]
 
 
-def run_times(sources: Sequence[int] = tuple(range(3, 12)), problems: int = 3, rng: Seed = 0) -> pd.DataFrame:
+def run_times(largest: int = 11, problems: int = 3, rng: Seed = 0) -> pd.DataFrame:
     """Mean seconds for the pole method. Past nine sources, where the thesis stops, a hundredth of the problems."""
     Multiplexer(random_ibps(stream(0), 2)).poles()  # the first call also loads scipy
-    seconds = []
+    seconds, sources = [], range(3, check.count("largest", largest, least=4) + 1)
     for count in sources:
-        generator = stream(rng, check.count("sources", count))
+        generator = stream(rng, count)
         tried = check.count("problems", problems) if count <= 9 else max(problems // 100, 1)
         links = [Multiplexer(random_ibps(generator, count)) for _ in range(tried)]
         start = time.perf_counter()
@@ -67,10 +67,8 @@ def run_times(sources: Sequence[int] = tuple(range(3, 12)), problems: int = 3, r
 
 def growth_of_run_times(data: pd.DataFrame) -> list[Check]:
     """The factor for one more source, at the largest size of each."""
-    if len(data) < 2:
-        return []
     last = data.iloc[-1]
-    factor = (last.seconds / data.iloc[-2].seconds) ** (1 / max(last.sources - data.iloc[-2].sources, 1))
+    factor = last.seconds / data.iloc[-2].seconds
     return [Check("growth per source at large N", "8", f"{factor:.1f} at N = {last.sources:.0f}", None)]
 
 
@@ -95,7 +93,7 @@ RECIPES = [
         run_times,
         growth_of_run_times,
         draw_run_times,
-        full={"problems": 1000, "sources": tuple(range(3, 14))},
+        full={"problems": 1000, "largest": 13},
         note="The linear system has 2^N unknowns, so its cost tends to a factor of 8 for each source.",
         timing=True,
     ),

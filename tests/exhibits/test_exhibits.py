@@ -1,0 +1,110 @@
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from reference import close
+
+import qtheory as qt
+from qtheory.exhibits import Check
+from qtheory.exhibits._catalogue import recipes
+from qtheory.exhibits._verdicts import at_most, claim, flagged, to_digits, verdict, within_sampling
+
+FIGURES = Path(__file__).parents[2] / "figures"
+
+
+def recorded(name):
+    return pd.read_csv(FIGURES / name, dtype=str, keep_default_na=False)
+
+
+def test_the_index_lists_exactly_the_recipes():
+    assert recorded("index.csv")["id"].tolist() == list(recipes()) == qt.exhibits.catalogue()["id"].tolist()
+
+
+@pytest.mark.parametrize("exhibit", recipes())
+class TestEveryExhibit:
+    def test_the_quick_run(self, exhibit, tmp_path):
+        text, name = exhibit.split(":")
+        quick = qt.reproduce(exhibit)
+        paths = quick.save(tmp_path)
+        assert [path.name for path in paths] == sorted(path.name for path in (FIGURES / text).glob(f"{name}.*"))
+        saved, committed = pd.read_csv(paths[0]), pd.read_csv(FIGURES / text / f"{name}.csv")
+        assert list(saved.columns) == list(committed.columns)
+        assert not quick.data.select_dtypes("float64").isna().any(axis=None)
+        assert quick.figure is not None or name.startswith("table")
+        for ax in quick.figure.axes if quick.figure else []:
+            assert ax.get_xlabel()
+            assert ax.get_ylabel()
+        if "rng" not in quick.parameters:
+            pd.testing.assert_frame_equal(saved, committed, rtol=1e-7, atol=1e-300)
+            assert quick.verdict == recorded("index.csv").set_index("id").loc[exhibit, "verdict"]
+
+    def test_the_recorded_verdict_follows_from_the_committed_data(self, exhibit):
+        text, name = exhibit.split(":")
+        recipe, entry = recipes()[exhibit], recorded("index.csv").set_index("id").loc[exhibit]
+        checks = recipe.checks(pd.read_csv(FIGURES / text / f"{name}.csv"))
+        rows = recorded(f"{text}/checks.csv").query("id == @exhibit")
+        assert [[one.what, one.printed, one.outcome] for one in checks] == rows.iloc[:, [1, 2, 4]].to_numpy().tolist()
+        assert entry["verdict"] == ("timing" if recipe.timing else verdict(checks))
+        assert entry["title"] == recipe.title
+        assert entry["note"].startswith(recipe.note)
+        assert all(f"{key}={value}" in entry["note"] for key, value in recipe.full.items())
+
+
+def test_table_3_8_and_a_check_that_can_fail():
+    exhibit = qt.reproduce("pieloor:table-3.8")
+    assert [one.computed for one in exhibit.checks] == ["6.327894", "65.460375"]
+    wrong = exhibit.data.assign(computed=exhibit.data["computed"] + 1e-6)
+    assert verdict(recipes()[exhibit.id].checks(wrong)) == "differs"
+
+
+def test_changed_parameters_are_not_judged_against_the_text():
+    exhibit = qt.reproduce("pieloor:table-3.8", sources=[(0.25, 1, 0.6)] * 3)
+    assert (exhibit.verdict, exhibit.checks) == ("changed", ())
+    assert exhibit.data["computed"].tolist() == close([3, 22.53125])
+    same = [list(row) for row in qt.reproduce("pieloor:table-3.8").parameters["sources"]]
+    assert qt.reproduce("pieloor:table-3.8", sources=same).verdict == "agrees"
+
+
+def test_a_study_is_seeded_and_its_size_keeps_the_checks():
+    first, again, other = (qt.reproduce("pieloor:fig-4.1", problems=20, rng=seed) for seed in (1, 1, 2))
+    assert first.data.equals(again.data)
+    assert not first.data.equals(other.data)
+    assert len(first.data) == 20
+    assert first.checks
+
+
+@pytest.mark.parametrize(
+    ("checks", "expected"),
+    [
+        ([to_digits("x", "1.25", 1.2549), to_digits("x", "3.0e-12", 2.96e-12)], "agrees"),
+        ([to_digits("x", "1.25", 1.2551)], "differs"),
+        ([to_digits("x", "1.25", 1e40)], "differs"),
+        (flagged([at_most("x", "1e-6", 1e-7)], corrected=True), "agrees-corrected"),
+        ([at_most("x", "1e-6", 2e-6), claim("y", False, "")], "differs"),
+        ([claim("y", True, "")], "claim-holds"),
+        ([claim("y", False, ""), Check("x", "1", "2", False, stand_in=True)], "claim-fails"),
+        (flagged([to_digits("x", "1", 2)], stand_in=True), "stand-in"),
+        ([within_sampling("x", "10.0", 10.3, 0.1)], "agrees"),
+        ([within_sampling("x", "10.0", 10.5, 0.1)], "differs"),
+        ([within_sampling("x", "10.0", 12, 5)], "inconclusive"),
+        ([], "inconclusive"),
+    ],
+)
+def test_verdicts_follow_from_checks(checks, expected):
+    assert verdict(checks) == expected
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: qt.reproduce("pielor:table3.8"), "nearest are pieloor:table-3.8"),
+        (lambda: qt.reproduce("Table 3.8"), "nearest are pieloor:table-3.8"),
+        (lambda: qt.reproduce("pieloor:table-3.8", source=[]), "Did you mean 'sources'"),
+        (lambda: qt.reproduce("pieloor:table-3.8", sources=[0.1, 0.2]), "rate, peak, gamma"),
+        (lambda: qt.reproduce("pieloor:fig-4.1", problems=0), "problems must be"),
+        (lambda: qt.exhibits.published("pieloor:table-38"), "Did you mean 'pieloor:table-3.8'"),
+    ],
+)
+def test_bad_input_is_named(call, words):
+    with pytest.raises(qt.ModelError, match=words):
+        call()
