@@ -36,7 +36,10 @@ class _Stages(ContinuousDistribution):
         function = (lambda done: self._stages.pmf(done + 1)) if density else self._stages.sf
         # Past this many ticks every stage is over, to within underflow.
         return np.array(
-            [poisson_average(function, ticks) if self._stages.sf(ticks / 2 - 2000) else 0.0 for ticks in self._rate * x]
+            [
+                poisson_average(function, ticks) if self._stages.sf(ticks / 2 - 2000) else 0.0
+                for ticks in self._rate * np.minimum(x, 1e100)
+            ]
         )
 
     def _sf(self, x: Array) -> Array:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._types import Array
-from ..errors import ModelError
+from ..errors import ModelError, TooLargeError
 
 #: Counts beyond this are treated as this, which keeps sums of them within 64 bits.
 _FARTHEST = 2.0**52
@@ -73,7 +73,11 @@ class Distribution(ABC):
     def moment(self, order: int) -> float:
         """The raw moment E[X^order]."""
         order = check.count("order", order, least=0)
-        return float(self._moment(order)) if order else 1.0
+        try:
+            with np.errstate(over="raise"):
+                return float(self._moment(order)) if order else 1.0
+        except (FloatingPointError, OverflowError):
+            raise TooLargeError(f"the moment of order {order} overflows double precision; lower the order") from None
 
     def mean(self) -> float:
         """The mean."""

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
+from .._progress import progress
 from .._types import Array
 from ..errors import ConvergenceError, UnstableError
 from ._gth import balance, visits
@@ -96,7 +97,7 @@ def _iterate(blocks: Array, passage: Array, limit: int) -> tuple[Array, int, boo
     """Take up to `limit` plain steps; say how many were taken and whether the limit was reached to rounding."""
     exits = blocks[0].sum(axis=1)
     change = np.inf
-    for step in range(1, limit + 1):
+    for step in progress(range(1, limit + 1), "first passage"):
         previous, earlier = passage, change
         passage = visits(partial_sums(blocks, passage)[0], exits) @ blocks[0]
         change = (np.abs(passage - previous).max(axis=0) / (passage.max(axis=0) + 1e-280)).max()
@@ -109,7 +110,7 @@ def _iterate(blocks: Array, passage: Array, limit: int) -> tuple[Array, int, boo
 def _newton(blocks: Array, passage: Array) -> tuple[Array, int]:
     """Newton's method among the matrices whose rows sum to 1."""
     size = np.inf
-    for step in range(1, _NEWTON_STEPS + 1):
+    for step in progress(range(1, _NEWTON_STEPS + 1), "Newton's method"):
         sums = partial_sums(blocks, passage)
         correction = _solve_sylvester(sums, passage - passage.mean(axis=0), blocks[0] + sums[0] @ passage - passage)
         passage = np.maximum(passage + correction, 0)

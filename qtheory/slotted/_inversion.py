@@ -17,7 +17,7 @@ from ..distributions._tabulated import Tabulated
 from ..errors import ConvergenceError
 from ..traffic import Superposition
 from ..traffic._eigen import on_off_eigen, on_off_values
-from ._poles import Poles, on_off_kinds, symmetric_power
+from ._poles import Poles, on_off_kinds
 
 _FLAT = 1e-9
 _MOST_SAMPLES = 2**28  # points times phases
@@ -42,6 +42,22 @@ def dominant_pole(arrivals: Superposition) -> float:
     return math.exp(brentq(excess, high / 2, high, xtol=1e-17, rtol=1e-15))
 
 
+def _symmetric_power(vectors: Array, copies: int) -> Array:
+    """The lumped form of the Kronecker power of (..., 2, 2) matrices whose columns are vectors.
+
+    Entry [k, r] adds up, over all ways of giving r of the sources the second vector, the product of their entries
+    when k sources are active.
+    """
+    power = vectors
+    for present in range(2, copies + 1):
+        rest = np.concatenate([power, power[..., -1:, :]], axis=-2)
+        own = vectors[..., [0] * present + [1], :]
+        power = np.zeros((*rest.shape[:-1], present + 1), dtype=vectors.dtype)
+        power[..., :-1] = own[..., :1] * rest
+        power[..., 1:] += own[..., 1:] * rest
+    return power
+
+
 def _tail_transform(arrivals: Superposition, empty: Array, z: Array) -> Array:
     """``sum(P(queue > n) z**n)``, from the spectral form of the queue equation."""
     weights = empty.reshape(1, -1, 1)  # by point, by phase not yet summed over, by choice of eigenvalues so far
@@ -49,7 +65,7 @@ def _tail_transform(arrivals: Superposition, empty: Array, z: Array) -> Array:
     for (turn_on, turn_off, peak), copies in on_off_kinds(arrivals):
         values, right = on_off_eigen(turn_on, turn_off, 1 - peak + peak * z)
         parts = right * np.linalg.solve(right, np.ones(2))[:, None, :]  # the two columns add up to ones
-        weights = weights.reshape(len(weights), copies + 1, -1).swapaxes(1, 2) @ symmetric_power(parts, copies)
+        weights = weights.reshape(len(weights), copies + 1, -1).swapaxes(1, 2) @ _symmetric_power(parts, copies)
         small = np.arange(copies + 1)
         own: Array = values[:, :1] ** small[::-1] * values[:, 1:] ** small
         eigenvalues = (eigenvalues[:, :, None] * own[:, None, :]).reshape(len(z), -1)
@@ -64,7 +80,7 @@ def invert(arrivals: Superposition, poles: Poles) -> Tabulated:
         z = radius * np.exp(1j * np.pi * np.arange(1, points, 2) / points)
         pieces = np.array_split(z, 1 + points * arrivals.phases // 2**17)
         upper = np.concatenate(
-            [_tail_transform(arrivals, poles.empty, piece) for piece in progress(pieces, "inverting")]
+            [_tail_transform(arrivals, poles.solution, piece) for piece in progress(pieces, "inverting")]
         )
         spectrum = np.fft.fft(np.append(upper, upper[::-1].conjugate())) / points
         scaled = (spectrum * np.exp(-1j * np.pi * np.arange(points) / points)).real

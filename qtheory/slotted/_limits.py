@@ -22,7 +22,7 @@ def too_large(link: Multiplexer, method: str, limit: str, remedy: str = "") -> T
     """The error for a model that is beyond a method."""
     return TooLargeError(
         f"these sources have {readable_count(link.arrivals.phases)} phases together, too many for {method}: {limit}. "
-        f"Use fewer kinds of source (equal ones are lumped), {remedy}.approximate(...) or qt.simulate(...)."
+        f"Use fewer sources or kinds of source (equal ones are lumped), {remedy}.approximate(...) or qt.simulate(...)."
     )
 
 

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from ._multiplexer import Multiplexer
 
 MOST_PHASES = 2**13
-_MOST_COPIES = 64
+_MOST_COPIES = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +37,11 @@ class Poles:
     z : ndarray
         The roots in [0, 1], one per phase; ``z[0]`` is 1. The digits of an index count, kind by kind, the sources
         that take their small eigenvalue.
-    empty : ndarray
-        The probability, by phase, that no cell is present just before service. It solves ``empty @ M = x``, where
-        column j of M is the eigenvector at ``z[j]`` and ``x = (1 - load, 0, ..., 0)``.
+    solution : ndarray
+        The computed solution of ``b @ M = x``, where column j of M is the eigenvector at ``z[j]`` and
+        ``x = (1 - load, 0, ..., 0)``. Rounding may have left negative entries in it; see `empty`.
     residual : float
-        The length of ``empty @ M - x``.
+        The length of ``solution @ M - x``.
     log10_determinant : float
         Of M, in absolute value. It depends on how the columns are scaled, and says nothing about accuracy.
     mean, variance : float
@@ -51,12 +51,23 @@ class Poles:
     """
 
     z: Array
-    empty: Array
+    solution: Array
     residual: float
     log10_determinant: float
     mean: float
     variance: float
     error: float
+
+    @property
+    def empty(self) -> Array:
+        """The probability, by phase, that no cell is present just before service.
+
+        With dozens of equal sources rounding spoils these entries long before it spoils the moments, which depend
+        only on smooth averages of them. A ConvergenceError is then raised.
+        """
+        if self.solution.min() < -1e-10 * self.solution.sum():
+            raise ConvergenceError("rounding has spoilt the entries of the empty-system vector; use .transform().empty")
+        return np.maximum(self.solution, 0)
 
 
 def _suits(kind: Kind) -> bool:
@@ -76,22 +87,6 @@ def fits(link: Multiplexer) -> bool:
 def on_off_kinds(arrivals: Superposition) -> list[tuple[OnOff, int]]:
     """The parameters of each kind of IBP, with the number of its copies."""
     return [(kind.on_off, kind.copies) for kind in arrivals._kinds if kind.on_off]
-
-
-def symmetric_power(vectors: Array, copies: int) -> Array:
-    """The lumped form of the Kronecker power of (..., 2, 2) matrices whose columns are vectors.
-
-    Entry [k, r] adds up, over all ways of giving r of the sources the second vector, the product of their entries
-    when k sources are active.
-    """
-    power = vectors
-    for present in range(2, copies + 1):
-        rest = np.concatenate([power, power[..., -1:, :]], axis=-2)
-        own = vectors[..., [0] * present + [1], :]
-        power = np.zeros((*rest.shape[:-1], present + 1), dtype=vectors.dtype)
-        power[..., :-1] = own[..., :1] * rest
-        power[..., 1:] += own[..., 1:] * rest
-    return power
 
 
 def find(link: Multiplexer) -> Poles:
@@ -136,7 +131,7 @@ def find(link: Multiplexer) -> Poles:
     elif arrivals._most_cells <= 1:
         error = 0.0
     determinant = float(np.log10(np.abs(factors[0].diagonal())).sum())
-    return Poles(z, np.maximum(empty, 0), float(np.linalg.norm(misfit)), determinant, mean, variance, error)
+    return Poles(z, empty, float(np.linalg.norm(misfit)), determinant, mean, variance, error)
 
 
 def _roots(kinds: list[tuple[OnOff, int]], background: Array, small: Array) -> Array:
@@ -162,8 +157,15 @@ def _eigenvectors(kinds: list[tuple[OnOff, int]], z: Array, small: Array) -> Arr
     """Row j is the eigenvector of equation j at its root, with largest entry 1."""
     rows = np.ones((len(z), 1))
     for ((turn_on, turn_off, peak), copies), chosen in zip(kinds[::-1], small[::-1], strict=True):
-        powers = symmetric_power(on_off_eigen(turn_on, turn_off, 1 - peak + peak * z)[1], copies)
-        factor = powers[np.arange(len(z)), :, chosen]
+        vectors = on_off_eigen(turn_on, turn_off, 1 - peak + peak * z)[1]
+        # Entry k averages the product of the sources' entries over all ways of making k of them active.
+        factor = np.ones((len(z), 1))
+        for present in range(1, copies + 1):
+            silent, active = np.where((chosen >= present)[:, None], vectors[..., 1], vectors[..., 0]).T[:, :, None]
+            share = np.arange(1, present + 1) / present
+            rest, factor = factor, np.zeros((len(z), present + 1))
+            factor[:, :-1] = share[::-1] * silent * rest
+            factor[:, 1:] += share * active * rest
         factor /= np.abs(factor).max(axis=1, keepdims=True)
         rows = _row_products(factor, rows)
     rows[0] = 1.0

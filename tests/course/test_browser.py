@@ -38,7 +38,7 @@ def test_chapter_05_runs_and_a_slider_changes_its_picture(tmp_path):
 
         page.locator(".jp-RenderedMarkdown a", has_text="05 Closed forms").click()
         open_chapter(page, "05-closed-forms.ipynb")
-        chapter = page.locator(".jp-NotebookPanel:not(.lm-mod-hidden)")
+        chapter = page.locator(f"[id='{page.evaluate('jupyterapp.shell.currentWidget.id')}']")
         expect(chapter.locator(".jp-OutputArea img").first).to_be_visible(timeout=PATIENCE)
         assert chapter.locator(".widget-vbox").count() == 0  # stills only, so far
         page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")

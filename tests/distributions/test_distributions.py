@@ -53,6 +53,7 @@ def test_the_ends_of_the_support():
         (lambda d: d.sf(math.nan), "x must not hold NaN"),
         (lambda d: d.pmf("many"), "x must hold real numbers"),
         (lambda d: d.ppf(99), "q is a probability"),
+        (lambda d: d.moment(500), "lower the order"),
         (lambda d: d.moment(1.5), "order must be a whole number"),
     ],
 )

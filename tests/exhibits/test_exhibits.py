@@ -29,7 +29,7 @@ class TestEveryExhibit:
         assert [path.name for path in paths] == sorted(path.name for path in (FIGURES / text).glob(f"{name}.*"))
         saved, committed = pd.read_csv(paths[0]), pd.read_csv(FIGURES / text / f"{name}.csv")
         assert list(saved.columns) == list(committed.columns)
-        assert not quick.data.select_dtypes("float64").isna().any(axis=None)
+        assert not any(column.isna().any() for _, column in quick.data.items() if column.dtype == float)
         assert quick.figure is not None or name.startswith("table")
         for ax in quick.figure.axes if quick.figure else []:
             assert ax.get_xlabel()

@@ -123,6 +123,15 @@ def test_far_tails_keep_their_relative_accuracy(sources):
     assert queue.pmf(n) == close(expected.pmf(n), 1e-8)
 
 
+def test_two_large_classes_against_the_one_class_that_they_nearly_are():
+    source = qt.IBP(0.01, 0.4, 0.6)
+    link = qt.Multiplexer([source] * 40 + [source.replace(gamma=0.6 + 1e-13)] * 40)
+    queue, expected = link.solve().queue, qt.Multiplexer([source] * 80).solve("matrix-analytic").queue
+    assert [queue.var(), *queue.sf([0, 100])] == close([expected.var(), *expected.sf([0, 100])], 1e-8)
+    with pytest.raises(qt.ConvergenceError, match="spoilt"):
+        _ = link.poles().empty
+
+
 def test_far_levels_by_squaring_match_those_by_steps():
     link = qt.Multiplexer([qt.IBP(0.3, 0.9, 0.9999), qt.IBP(0.3, 0.8, 0.9995), qt.IBP(0.3, 1, 0.9998)])
     far = [9000, 30_000]
