@@ -13,8 +13,9 @@ dependencies:
   - numba>=0.61
   - numpy>=2.0
   - pandas>=2.2
-  - scipy>=1.14
+  - scipy>=1.15
   - sympy>=1.13
+  - threadpoolctl>=3.5
   - tqdm>=4.66
   - pip
   - pip:

@@ -37,9 +37,10 @@ from .traffic import (
 )
 
 if TYPE_CHECKING:
-    from . import display, exhibits, simulation, studies, symbolic
+    from . import display, exhibits, planning, simulation, studies, symbolic
     from .display import Explorer, compare, slider, use_style
     from .exhibits import reproduce
+    from .planning import dimension
     from .simulation import simulate
     from .studies import sweep
 
@@ -75,10 +76,12 @@ __all__ = [
     "UnstableError",
     "compare",
     "continuous",
+    "dimension",
     "display",
     "distributions",
     "exhibits",
     "markov",
+    "planning",
     "reproduce",
     "simulate",
     "simulation",
@@ -96,6 +99,7 @@ __all__ = [
 _ON_DEMAND = {
     "display": ("Explorer", "compare", "slider", "use_style"),
     "exhibits": ("reproduce",),
+    "planning": ("dimension",),
     "simulation": ("simulate",),
     "studies": ("sweep",),
     "symbolic": (),

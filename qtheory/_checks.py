@@ -181,6 +181,14 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
     return value
 
 
+def members(value: Any, sources: int) -> list[int]:
+    """Positions in a list of `sources` sources: at least one, and none twice."""
+    listed = [count("each position", one, least=0) for one in (value if isinstance(value, Iterable) else [value])]
+    if not listed or len(set(listed)) < len(listed) or max(listed) >= sources:
+        raise ModelError(f"give different positions in sources, from 0 to {sources - 1}; got {listed}")
+    return listed
+
+
 def call(name: str, method: Callable[..., Value], model: Any, options: dict[str, Any]) -> Value:
     """Apply a method to a model, once the options are known to be its own."""
     for option in options:

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import argparse
+import multiprocessing
 import sys
+from concurrent.futures import Executor, ProcessPoolExecutor
 from pathlib import Path
 
+from .. import _checks as check
 from ..errors import ConvergenceError, ModelError
 
 
@@ -23,13 +26,15 @@ def declare(parser: argparse.ArgumentParser) -> None:
         "--out", type=Path, default=Path("reproduced"), metavar="FOLDER", help="where to write (default: reproduced)"
     )
     parser.add_argument("--full", action="store_true", help="run random studies at their full size")
+    parser.add_argument("--jobs", type=int, default=1, metavar="N", help="processes for random studies (default: 1)")
     parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
     """An exhibit that cannot be computed does not stop the others, but sets the exit status."""
-    from ..exhibits import catalogue, reproduce
+    from ..exhibits import catalogue
 
+    jobs = check.count("--jobs", arguments.jobs)
     chosen = catalogue("all" if arguments.which is None else arguments.which)
     if arguments.list or arguments.which is None:
         for row in chosen.itertuples():
@@ -39,10 +44,22 @@ def run(arguments: argparse.Namespace) -> int:
     if folder.exists() and not folder.is_dir():
         raise ModelError(f"--out must be a folder, and {folder} is a file")
     folder.mkdir(parents=True, exist_ok=True)
+    # Fresh processes, since forking one that runs BLAS threads can hang.
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) if jobs > 1 else None
+    try:
+        return _reproduce(list(chosen["id"]), folder, arguments.full, pool)
+    finally:
+        if pool:
+            pool.shutdown(cancel_futures=True)
+
+
+def _reproduce(chosen: list[str], folder: Path, full: bool, pool: Executor | None) -> int:
+    from ..exhibits import reproduce
+
     status = 0
-    for name in chosen["id"]:
+    for name in chosen:
         try:
-            exhibit = reproduce(name, full=arguments.full)
+            exhibit = reproduce(name, full=full, executor=pool)
         except (ModelError, ConvergenceError) as error:
             print(f"qtheory: {name} failed: {error}", file=sys.stderr)
             status = 1

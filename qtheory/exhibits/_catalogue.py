@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pkgutil
+from concurrent.futures import Executor
 from difflib import SequenceMatcher
 from functools import cache
 from importlib import import_module
@@ -16,6 +17,7 @@ from ..errors import ModelError
 from ._exhibit import Exhibit
 from ._gallery import order
 from ._recipe import Recipe
+from ._studies import EXECUTOR
 from ._texts import TEXTS
 from ._verdicts import CHANGED, verdict
 
@@ -57,7 +59,7 @@ def _same(first: Any, second: Any) -> bool:
     return np.array_equal(np.array(first, dtype=object), np.array(second, dtype=object))
 
 
-def reproduce(exhibit: str, /, *, full: bool = False, **parameters: Any) -> Exhibit:
+def reproduce(exhibit: str, /, *, full: bool = False, executor: Executor | None = None, **parameters: Any) -> Exhibit:
     """Compute a figure or table of a source text, and check it against the text.
 
     Parameters
@@ -66,6 +68,8 @@ def reproduce(exhibit: str, /, *, full: bool = False, **parameters: Any) -> Exhi
         An id such as ``"pieloor:table-3.8"``. `qtheory.exhibits.catalogue` lists them with their parameters.
     full : bool
         Run a random study at its full size. The default is a quick one, of about two seconds.
+    executor : concurrent.futures.Executor, optional
+        Spreads the problems of a study over its workers. The numbers stay the same.
     **parameters
         Values in place of the text's. Unless they only change the size or the seed of a study, the text's numbers no
         longer apply: there are then no checks, and the verdict is ``"changed"``.
@@ -81,11 +85,17 @@ def reproduce(exhibit: str, /, *, full: bool = False, **parameters: Any) -> Exhi
     defaults = recipe.defaults(full)
     for name in parameters:
         check.choice(f"parameter of {exhibit}:", name, defaults)
-    data = recipe.compute(**(defaults | parameters))
+    token = EXECUTOR.set(executor)
+    try:
+        data = recipe.compute(**(defaults | parameters))
+    finally:
+        EXECUTOR.reset(token)
     changed = any(not _same(value, defaults[name]) for name, value in parameters.items() if name not in recipe.sizes)
     checks = () if changed else tuple(recipe.checks(data))
     judgement = CHANGED if changed else "timing" if recipe.timing else verdict(checks)
     note = (
         f"Changed from the text: {', '.join(f'{k}={v!r}' for k, v in parameters.items())}." if changed else recipe.note
     )
+    if "failed" in data and data["failed"].any():
+        note = f"{note} Some problems could not be computed; the column `failed` counts them.".strip()
     return Exhibit(exhibit, recipe.title, note, defaults | parameters, data, checks, judgement, recipe)

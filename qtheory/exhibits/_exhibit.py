@@ -62,9 +62,9 @@ class Exhibit:
         from ..display._style import styled
 
         with styled():
-            figure = Figure(figsize=(7.2, 4.6))
+            figure = Figure(figsize=(8, 4.6))
             self._recipe.draw(figure.subplots(), self.data)
-            heading = textwrap.fill(f"{self.id}  {self.title}" + (f" ({self._size})" if self._size else ""), 85)
+            heading = textwrap.fill(f"{self.id}  {self.title}" + (f" ({self._size})" if self._size else ""), 95)
             figure.suptitle(heading, x=0.01, ha="left", fontsize=10.5)
         return figure
 

@@ -59,9 +59,10 @@ def _read(path: Path) -> pd.DataFrame:
 
 
 def order(exhibit: str) -> tuple[str, list[int], str]:
-    """A key that sorts ids by text, then by number."""
+    """A key that sorts ids by text, then by number, with appendices last."""
     text, _, name = exhibit.partition(":")
-    return text, [int(part) for part in re.findall(r"\d+", name)], name
+    chapter, _, number = name.partition("-")[2].partition(".")
+    return text, [int(part) if part.isdigit() else 1000 + sum(part.encode()) for part in (chapter, number)], name
 
 
 def _merged(path: Path, exhibit: str, rows: pd.DataFrame) -> pd.DataFrame:
@@ -90,7 +91,7 @@ def _short(cell: str) -> str:
 
 def _page(folder: Path, index: pd.DataFrame, checks: pd.DataFrame) -> bytes:
     names = [exhibit.partition(":")[2] for exhibit in index["id"]]
-    links = [f"[{name}](#{name.replace('.', '')})" for name in names]
+    links = [f"[{name}](#{name.replace('.', '').lower()})" for name in names]
     verdicts = pd.DataFrame([item for item in MEANINGS.items() if item[0] in set(index["verdict"])])
     parts = [
         f"# Exhibits of {TEXTS[folder.name]}",

@@ -36,6 +36,8 @@ class Recipe:
         What a reader should know: a stand-in, an erratum, the cause of a gap.
     timing : bool
         The data are run times, which nothing judges.
+    rounding : bool
+        The data show rounding error, so they differ from one machine to another.
     """
 
     id: str
@@ -47,6 +49,7 @@ class Recipe:
     full: Mapping[str, Any] = field(default_factory=dict)
     note: str = ""
     timing: bool = False
+    rounding: bool = False
 
     def defaults(self, full: bool) -> dict[str, Any]:
         """The parameters when the reader changes none."""

@@ -71,6 +71,13 @@ def to_digits(what: str, printed: str, computed: float) -> Check:
     return Check(what, printed, str(shown), shown == Decimal(printed))
 
 
+def to_last_place(what: str, printed: str, computed: float) -> Check:
+    """The same to within one unit in the last place, for a number that the text got by adding rounded ones."""
+    return dataclasses.replace(
+        to_digits(what, printed, computed), holds=bool(abs(computed - float(printed)) <= _last_place(printed))
+    )
+
+
 def within_sampling(what: str, printed: str, computed: float, error: float) -> Check:
     """The two must be within four times `error`, the standard error of their difference, plus the printed rounding.
 
@@ -93,13 +100,13 @@ def claim(what: str, holds: bool | None, evidence: str) -> Check:
 
 
 def verdict(checks: Sequence[Check]) -> str:
-    """The verdict that follows from some checks."""
+    """The verdict that follows from some checks. It is inconclusive if none fails and half or more are undecided."""
     binding = [one for one in checks if not one.stand_in]
     if failed := [one for one in binding if one.holds is False]:
         return "differs" if any(one.printed for one in failed) else "claim-fails"
     if len(binding) < len(checks):
         return "stand-in"
-    if not checks or any(one.holds is None for one in checks):
+    if 2 * sum(one.holds is None for one in checks) >= len(checks):
         return "inconclusive"
     if not any(one.printed for one in checks):
         return "claim-holds"

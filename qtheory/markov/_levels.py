@@ -46,6 +46,15 @@ class Levels:
     def _grouped(self, vectors: Array) -> Array:
         return vectors.reshape(*vectors.shape[:-1], self._groups, -1).sum(axis=-1)
 
+    def vectors(self, count: int) -> Array:
+        """``x[0]``, ..., ``x[count - 1]`` in full."""
+        lags = len(self._weights)
+        rows = np.zeros((lags - 1 + count, len(self.first)))
+        rows[lags - 1] = self.first
+        for level in range(1, count):
+            rows[lags - 1 + level] = rows[level - 1 : level - 1 + lags].ravel() @ self._stack
+        return rows[lags - 1 :]
+
     def moment(self, order: int) -> Array:
         """The sum of ``n**order * x[n]``, by group."""
         lags = np.arange(1.0, len(self._weights) + 1)

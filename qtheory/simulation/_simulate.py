@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -18,6 +18,7 @@ from ._estimates import BatchMeans, EstimatedCounts, estimate
 from ._result import SimulationResult
 from ._run import Run
 from ._slotted import MultiplexerRun
+from ._tagged import TaggedRun
 from ._tally import Stretch
 
 _DEFAULT_LENGTH = 10**6
@@ -36,6 +37,8 @@ def simulate(
     warmup: float | None = None,
     rng: Seed = None,
     keep_path: bool = False,
+    members: Iterable[int] | None = None,
+    order: str = "random",
 ) -> SimulationResult:
     """Simulate a queue from empty, with its sources in their steady state.
 
@@ -53,6 +56,8 @@ def simulate(
         The same seed gives the same result.
     keep_path : bool
         Keep every slot or event, as ``.path``. Otherwise memory does not grow with the length.
+    members, order : optional
+        As for `Multiplexer.solve_class`. The wait, the sojourn and the loss are then those of that class.
 
     Examples
     --------
@@ -77,10 +82,15 @@ def simulate(
 
     generator = check.random_generator(rng)
     run: Run
-    if isinstance(model, Multiplexer):
+    if isinstance(model, Queue):
+        if members is not None:
+            raise ModelError("members picks sources of a Multiplexer; a Queue has only one class")
+        run = QueueRun(model, generator, keep_path, timed=timed)
+    elif members is None and model.outages is None:
         run = MultiplexerRun(model, generator, keep_path)
     else:
-        run = QueueRun(model, generator, keep_path, timed=timed)
+        own = check.members(range(len(model.sources)) if members is None else members, len(model.sources))
+        run = TaggedRun(model, generator, keep_path, own, check.choice("order", order, ["random", "first", "last"]))
     cuts = _cuts(total, warmup, timed)
     width = (total - (warmup or 0)) / _BATCHES
     stretches = [Stretch(start, stop, width, run.time_scale) for start, stop in pairwise(cuts)]
@@ -115,7 +125,7 @@ def _settled(stretches: list[Stretch]) -> int:
 
 
 def _result(model: Multiplexer | Queue, run: Run, kept: list[Stretch], name: str) -> SimulationResult:
-    if not all(any(getattr(part, tally).histogram.any() for part in kept) for tally in ("wait", "system")):
+    if not all(any(getattr(part, tally).histogram.any() for part in kept) for tally in ("wait", "system", "loss")):
         raise ModelError(f"nothing was admitted, or no time passed, after the warm-up; raise {name} or the rate")
     queue, system = EstimatedCounts([part.queue for part in kept]), EstimatedCounts([part.system for part in kept])
     losses = BatchMeans([part.loss for part in kept])

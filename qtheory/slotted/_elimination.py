@@ -18,10 +18,11 @@ if TYPE_CHECKING:
 _MOST_PLACES = 10**6
 
 
-def _require_room(link: Multiplexer, capacity: int) -> None:
+def require_room(link: Multiplexer, capacity: int, phases: int) -> None:
+    """Refuse a walk with this many phases if it would take too long."""
     if capacity > _MOST_PLACES:
         raise TooLargeError(f"capacity may be at most {_MOST_PLACES:,}; use capacity=None and read .queue.sf(n)")
-    phases, top = link.arrivals.phases, capacity - link.servers
+    top = capacity - link.servers
     down, up = min(link.servers, top), min(max(link.arrivals._most_cells - link.servers, 1), top)
     band = (down + 1) * (up + 1)
     kept = top * (1 + (up if link.load > 1 else down))
@@ -33,7 +34,7 @@ def _require_room(link: Multiplexer, capacity: int) -> None:
 def solve(link: Multiplexer) -> SlottedResult:
     """Solve a finite buffer."""
     capacity = require_capacity(link, "elimination")
-    _require_room(link, capacity)
+    require_room(link, capacity, link.arrivals.phases)
     matrices = link.arrivals.matrices
     try:
         joint = clipped_walk(matrices, link.servers, capacity - link.servers, rising=link.load > 1)

@@ -11,7 +11,7 @@ import numpy as np
 from .. import _checks as check
 from .._progress import progress
 from .._types import Array
-from ..errors import ConvergenceError, ModelError, TooLargeError
+from ..errors import ConvergenceError, ModelError, NotAvailableError, TooLargeError
 from ._limits import MOST_NUMBERS, MOST_WORK, require_capacity
 from ._results import SlottedResult, limited
 from ._slot import arrive, serve
@@ -23,6 +23,10 @@ if TYPE_CHECKING:
 def _slots(link: Multiplexer, starts: Sequence[int]) -> Iterator[Array]:
     """The joint laws of queue and phase at slots 0, 1, ..., one for each start, with the sources in steady state."""
     capacity = require_capacity(link, "following the slots")
+    if link.outages is not None:
+        raise NotAvailableError(
+            "outages cannot be followed slot by slot; use .solve(), or make them one of the sources"
+        )
     matrices = link.arrivals.matrices
     if capacity * link.arrivals.phases > MOST_NUMBERS // 16:
         raise TooLargeError(f"capacity times phases may be at most {MOST_NUMBERS // 16:,}; lower the capacity")

@@ -54,8 +54,12 @@ class LevelledQueue(DiscreteDistribution):
 
 def fits(link: Multiplexer) -> bool:
     """Whether the method can be expected to finish within the limit on work."""
-    blocks = merged_blocks(link.arrivals._most_cells + 1, link.servers)
-    return _STEPS * 2 * (blocks + 1) * (link.arrivals.phases * link.servers) ** 3 <= MOST_WORK
+    return affordable(link.arrivals._most_cells, link.arrivals.phases, link.servers)
+
+
+def affordable(most_cells: int, phases: int, servers: int) -> bool:
+    """The same, from the sizes alone."""
+    return _STEPS * 2 * (merged_blocks(most_cells + 1, servers) + 1) * (phases * servers) ** 3 <= MOST_WORK
 
 
 def levels(link: Multiplexer) -> tuple[Levels, Array, float]:

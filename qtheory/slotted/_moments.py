@@ -8,12 +8,14 @@ no matrix of the joint phase is needed.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from .._types import Array
 from ..traffic import Superposition
 from ..traffic._eigen import deviation, perron_derivatives
+from ..traffic._kinds import Kind
 from ..traffic._lumping import occupancy
 
 
@@ -25,12 +27,13 @@ def _cumulants(first: float, second: float, third: float) -> Array:
 class MomentFormulas:
     """The parts of the formulas that do not depend on the empty-system vector."""
 
-    def __init__(self, arrivals: Superposition) -> None:
+    def __init__(self, arrivals: Superposition, kinds: Sequence[Kind] | None = None) -> None:
+        """`kinds` puts the sources in another order, or undoes their lumping."""
         pmf = arrivals._background
         total = _cumulants(*(math.fsum(math.perm(k, n) * p for k, p in enumerate(pmf)) for n in (1, 2, 3)))
         # Per joint phase: v', the part of v'' that is a sum over sources, and the weight of b in X'(1) v'.
         sums, self._steady = np.zeros((3, 1)), 0.0
-        for kind in arrivals._kinds:
+        for kind in arrivals._kinds if kinds is None else kinds:
             value, (_, slope, curve) = perron_derivatives(kind.matrices, kind.stationary)
             total += kind.copies * _cumulants(*value[1:])
             lingering = deviation(kind.matrices.sum(axis=0), kind.stationary) @ slope
@@ -41,16 +44,21 @@ class MomentFormulas:
             self._steady += kind.copies * emitting @ lingering
         self._slope, self._curve, self._lingering = sums[0], sums[0] ** 2 + sums[1], sums[2]
         load, self._spare = arrivals.rate, 1 - arrivals.rate
-        self._second, self._third = total[1] + load**2, total[2] + 3 * load * total[1] + load**3
+        self.second, self.third = total[1] + load**2, total[2] + 3 * load * total[1] + load**3
+
+    def terms(self, empty: Array) -> tuple[Array, Array]:
+        """The terms that add up to the mean, and those that add up to the variance."""
+        spare = self._spare
+        mean_terms = np.append(empty * self._slope, self.second / 2) / spare
+        mean = mean_terms.sum()
+        single = [self.third / (3 * spare), (1 + self.second / spare) * mean, -(mean**2), -2 * self._steady]
+        terms = np.concatenate([empty * self._curve / spare, -2 * empty * self._lingering, single])
+        return mean_terms, terms
 
     def __call__(self, empty: Array) -> tuple[float, float, float]:
         """The mean, the variance, and the relative error that rounding may have left in either."""
-        spare = self._spare
-        mean_terms = np.append(empty * self._slope, self._second / 2) / spare
-        mean = mean_terms.sum()
-        single = [self._third / (3 * spare), (1 + self._second / spare) * mean, -(mean**2), -2 * self._steady]
-        terms = np.concatenate([empty * self._curve / spare, -2 * empty * self._lingering, single])
-        variance = terms.sum()
+        mean_terms, terms = self.terms(empty)
+        mean, variance = mean_terms.sum(), terms.sum()
         if not (mean > 0 and variance > 0):
             return 0.0, 0.0, math.inf
         cancellation = max(np.abs(mean_terms).sum() / mean, np.abs(terms).sum() / variance)

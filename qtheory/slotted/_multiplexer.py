@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 from .. import _checks as check
 from .._frozen import Frozen
 from .._types import Array
 from ..traffic import SlottedSource, Superposition
-from . import _exact, _iteration, _poles
+from . import _exact, _expansion, _iteration, _outages, _poles, _tails
 from ._approximations import APPROXIMATIONS
+from ._cyclic_poles import CyclicPoles
+from ._expansion import Expansion
+from ._outages import ClassResult
 from ._results import SlottedResult
+from ._tails import GeometricTail
 from ._transform import QueueTransform
 
 
@@ -29,6 +35,9 @@ class Multiplexer(Frozen):
         The places for cells, counting those that leave in this slot. None is unlimited.
     servers : int
         The cells that can leave in one slot.
+    outages : slotted source, optional
+        A source of at most one cell a slot. In the slots where it emits, no cell leaves. An outage takes no place in
+        the buffer. ``Cyclic(b, C)`` takes the servers away for b slots in every C.
 
     Attributes
     ----------
@@ -46,17 +55,30 @@ class Multiplexer(Frozen):
     sources: tuple[SlottedSource, ...]
     capacity: int | None
     servers: int
+    outages: SlottedSource | None
     arrivals: Superposition
+    _offered: Superposition
 
-    def __init__(self, sources: Iterable[SlottedSource], capacity: int | None = None, servers: int = 1) -> None:
+    def __init__(
+        self,
+        sources: Iterable[SlottedSource],
+        capacity: int | None = None,
+        servers: int = 1,
+        outages: SlottedSource | None = None,
+    ) -> None:
         arrivals, servers = Superposition(sources), check.count("servers", servers)
         self._set(sources=arrivals.sources, capacity=check.capacity(capacity, servers), servers=servers)
-        self._set(arrivals=arrivals)
+        self._set(arrivals=arrivals, outages=outages, _offered=_outages.with_outages(arrivals, outages, servers))
+
+    @cached_property
+    def _uninterrupted(self) -> Multiplexer:
+        """The multiplexer whose outages are cells that fill every server. With no capacity its queue is the same."""
+        return self if self.outages is None else Multiplexer(self._offered.sources, self.capacity, self.servers)
 
     @property
     def load(self) -> float:
-        """The offered cells per slot and server."""
-        return self.arrivals.rate / self.servers
+        """The offered cells over the cells that the servers can send, allowing for outages."""
+        return self.arrivals.rate / (self.servers * (1 - (self.outages.rate if self.outages else 0)))
 
     def solve(self, method: str | None = None, **options: Any) -> SlottedResult:
         """The exact steady state.
@@ -81,6 +103,8 @@ class Multiplexer(Frozen):
         TooLargeError
             If the sources have too many phases.
         """
+        if self.outages is not None:
+            return _outages.solve(self, lambda plain: plain.solve(method, **options), method)
         if method is None:
             return check.call("solve() with no method", _exact.solve, self, options)
         return check.call(method, _exact.METHODS[check.choice("method", method, _exact.METHODS)], self, options)
@@ -96,11 +120,51 @@ class Multiplexer(Frozen):
         Parameters
         ----------
         method : str
-            - ``"marginal-queue"``: the same counts in each slot, but independent from slot to slot.
-            - ``"geom-fit"``: each phase-geom source gets geometric bursts with the same gamma.
+            Such as ``"marginal-queue"``, ``"kth-order"`` (with ``order=2``) or ``"loss-geometric"``. `approximations`
+            names those that suit this model, and the manual's page on approximations describes each with its options.
         """
         approximation = APPROXIMATIONS[check.choice("approximation", method, APPROXIMATIONS)]
-        return check.call(method, approximation.solve, self, options)
+        return dataclasses.replace(check.call(method, approximation.solve, self, options), model=self, method=method)
+
+    def solve_class(self, members: Iterable[int], *, order: str = "random") -> ClassResult:
+        """The exact wait and loss of the cells from some of the sources.
+
+        Parameters
+        ----------
+        members : list of int
+            Their positions in `sources`.
+        order : {"random", "first", "last"}
+            Where their cells stand among those that arrive in the same slot. The last cells are the ones that are lost.
+        """
+        return _outages.solve_class(self, members, order)
+
+    def tail(self, height: str = "xiong-bruneel", *, decay: str = "exact", order: int | None = None) -> GeometricTail:
+        """A geometric estimate ``psi * phi**n`` of the tail that the queue would have with no capacity.
+
+        Parameters
+        ----------
+        height : str
+            How psi is found: ``"sohraby"``, ``"xiong-bruneel"`` or ``"ratio"``, which take any number of sources; or
+            from the moments of the queue by ``"two-moment"`` (which gives phi too), ``"decay-and-moments"`` or
+            ``"decay-and-mean"``.
+        decay : {"exact", "first-order", "second-order"}
+            How phi is found: as a root, or from its expansion at full load.
+        order : int, optional
+            Take the moments from the approximation of this order, and not from the exact solution.
+        """
+        return _tails.estimate(self, height, decay, order)
+
+    def expansion(self, order: int = 2, *, held: int | Iterable[int] = 0) -> Expansion:
+        """The k-th order approximations up to `order`, with what they suggest about their own error.
+
+        `held` sources keep their memory in every term and count towards the order. Give their number, to hold those
+        with the largest sum of autocovariances, or their positions in `sources`; outages come after the last source.
+        """
+        return _expansion.expand(self, order, held)
+
+    def cyclic_poles(self) -> CyclicPoles:
+        """The pole method for IBP sources and one `Cyclic`, which may be the outages. It is ill conditioned."""
+        return CyclicPoles(self)
 
     def transient(self, slots: int, *, start: int = 0) -> Array:
         """The law of the queue as time passes, from `start` waiting cells and sources in their steady state.
@@ -111,8 +175,8 @@ class Multiplexer(Frozen):
 
     def poles(self) -> _poles.Poles:
         """The steps of the pole method: its roots, its empty-system vector and its diagnostics."""
-        return _poles.find(self)
+        return _poles.find(self._uninterrupted)
 
     def transform(self) -> QueueTransform:
         """The generating function of the queue by phase, for one server and no limit."""
-        return QueueTransform(self)
+        return QueueTransform(self._uninterrupted)

@@ -70,13 +70,14 @@ class Poles:
         return np.maximum(self.solution, 0)
 
 
-def _suits(kind: Kind) -> bool:
+def suits(kind: Kind) -> bool:
+    """Whether a source is an IBP with positive gamma."""
     return kind.on_off is not None and kind.on_off.turn_on + kind.on_off.turn_off < 1
 
 
 def applies(link: Multiplexer) -> bool:
     """Whether there is one server, no limit, and each source is an IBP with gamma >= 0 or has independent slots."""
-    return link.capacity is None and link.servers == 1 and all(map(_suits, link.arrivals._kinds))
+    return link.capacity is None and link.servers == 1 and all(map(suits, link.arrivals._kinds))
 
 
 def fits(link: Multiplexer) -> bool:
@@ -96,7 +97,7 @@ def find(link: Multiplexer) -> Poles:
     require_unlimited(link, "the pole method", one_server=True)
     arrivals = link.arrivals
     for kind in arrivals._kinds:
-        if not _suits(kind):
+        if not suits(kind):
             raise NotAvailableError(
                 f"the pole method needs IBPs with gamma >= 0 or sources with independent slots, and {kind.source!r} "
                 "is neither; use method='matrix-analytic'"
@@ -114,7 +115,7 @@ def find(link: Multiplexer) -> Poles:
     left, right = _eigenvectors(kinds[:half], z, small[:half]), _eigenvectors(kinds[half:], z, small[half:])
     target = np.append(1 - link.load, np.zeros(len(z) - 1))
     with warnings.catch_warnings(action="ignore", category=LinAlgWarning):
-        factors = lu_factor(_row_products(left, right).T, overwrite_a=True, check_finite=False)
+        factors = lu_factor(row_products(left, right).T, overwrite_a=True, check_finite=False)
     if not factors[0].diagonal().all():
         raise ConvergenceError("the pole method's linear system is singular; use method='matrix-analytic'")
     empty, misfit = np.zeros(len(z)), target
@@ -149,7 +150,8 @@ def _roots(kinds: list[tuple[OnOff, int]], background: Array, small: Array) -> A
     return z
 
 
-def _row_products(left: Array, right: Array) -> Array:
+def row_products(left: Array, right: Array) -> Array:
+    """The Kronecker product of each row of one matrix with the same row of another."""
     return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
 
 
@@ -167,6 +169,6 @@ def _eigenvectors(kinds: list[tuple[OnOff, int]], z: Array, small: Array) -> Arr
             factor[:, :-1] = share[::-1] * silent * rest
             factor[:, 1:] += share * active * rest
         factor /= np.abs(factor).max(axis=1, keepdims=True)
-        rows = _row_products(factor, rows)
+        rows = row_products(factor, rows)
     rows[0] = 1.0
     return rows

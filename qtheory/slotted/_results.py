@@ -13,8 +13,9 @@ import numpy as np
 
 from .._types import Array
 from ..distributions import DiscreteDistribution
-from ..distributions._derived import ShiftedDiscrete, WithService
+from ..distributions._derived import DeferredDiscrete, Refusal, ShiftedDiscrete, TwoMoments, WithService
 from ..distributions._tabulated import ZERO, Tabulated
+from ..errors import NotAvailableError
 from ..results import Result
 
 if TYPE_CHECKING:
@@ -62,9 +63,31 @@ def unlimited(
     Several servers need `busy`, the law of the cells sent in a slot, and `wait_moment`, the rate times a raw moment
     of the wait.
     """
+    if link.outages is not None:
+        return _by_littles_law(link, method, queue, residual)
     system = WithService(queue, np.array([1 - link.load, link.load]) if busy is None else busy)
     wait = _Wait(queue, system, link, wait_moment or queue.moment) if link.load else ZERO
-    return _assemble(link, method, queue, system, wait, 0.0, residual)
+    return assemble(link, method, queue, system, wait, 0.0, residual)
+
+
+def _by_littles_law(link: Multiplexer, method: str, queue: DiscreteDistribution, residual: float) -> SlottedResult:
+    """With outages the queue gives only the means of the other three."""
+    refusal = Refusal(f"with outages, {method} gives only the mean of this; .solve() gives the whole distribution")
+    rate = link.arrivals.rate
+    system = DeferredDiscrete({1: queue.mean() + rate}.get, refusal)
+    wait = DeferredDiscrete({1: queue.mean() / rate}.get, refusal) if rate else ZERO
+    return assemble(link, method, queue, system, wait, 0.0, residual)
+
+
+def two_moments(link: Multiplexer, method: str, mean: float, variance: float) -> SlottedResult:
+    """The result of an approximation that gives the mean and the variance of the queue, and no more."""
+    if not (mean > -1e-12 and variance > -1e-12):
+        raise NotAvailableError(
+            f"{method} breaks down for this model: it gives a mean of {mean:.4g} and a variance of {variance:.4g}. "
+            "Use .solve(), or another approximation."
+        )
+    refusal = Refusal(f"{method} gives only a mean and a variance; .solve() gives the whole distribution")
+    return unlimited(link, method, DeferredDiscrete(TwoMoments(max(float(mean), 0), max(float(variance), 0)), refusal))
 
 
 def limited(link: Multiplexer, method: str, offered: Array, residual: float = 0.0) -> SlottedResult:
@@ -78,10 +101,10 @@ def limited(link: Multiplexer, method: str, offered: Array, residual: float = 0.
     waits = np.add.reduceat(ahead, np.arange(0, capacity, servers))
     wait = Tabulated(waits / waits.sum()) if waits.any() else ZERO
     loss = min(float(lost / link.arrivals.rate), 1.0) if lost else 0.0
-    return _assemble(link, method, Tabulated(queue), Tabulated(system), wait, loss, residual)
+    return assemble(link, method, Tabulated(queue), Tabulated(system), wait, loss, residual)
 
 
-def _assemble(
+def assemble(
     link: Multiplexer,
     method: str,
     queue: DiscreteDistribution,
@@ -90,6 +113,7 @@ def _assemble(
     loss: float,
     residual: float,
 ) -> SlottedResult:
+    """A result from its parts."""
     sojourn = ShiftedDiscrete(wait, 1)
     return Result(
         model=link, method=method, queue=queue, system=system, wait=wait, sojourn=sojourn, loss=loss, residual=residual

@@ -1,1 +1,1 @@
-"""The exhibits of Pieloor (1996), one module for each chapter."""
+"""The exhibits of Pieloor (1996), one module for each chapter or study."""

@@ -1,4 +1,4 @@
-"""Chapter 3: queues fed by IBP sources."""
+"""Section 3.1: the exact queue for IBP sources."""
 
 from __future__ import annotations
 
@@ -10,18 +10,17 @@ import pandas as pd
 
 from ... import _checks as check
 from ..._types import Seed
-from ...errors import ModelError
 from ...slotted import Multiplexer
-from ...traffic import IBP
+from ...studies import random_ibps
 from .._published import published
 from .._recipe import Recipe
 from .._verdicts import Check, to_digits
-from .problems import random_ibps, stream
+from .problems import ibps, printed_sources, stream
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-FOUR_SOURCES = tuple(map(tuple, published("pieloor:table-3.8")[["rate", "peak", "gamma"]].to_numpy().tolist()))
+FOUR_SOURCES = printed_sources("pieloor:table-3.8")
 
 #: The results of Table 3.8 stand in the prose of section 3.6.
 _FOUR_SOURCE_RESULTS = {"mean queue": "6.327894", "variance of the queue": "65.460375"}
@@ -29,12 +28,9 @@ _FOUR_SOURCE_RESULTS = {"mean queue": "6.327894", "variance of the queue": "65.4
 
 def four_sources(sources: Sequence[Sequence[float]] = FOUR_SOURCES) -> pd.DataFrame:
     """The exact moments for IBPs given as (rate, peak, gamma)."""
-    rows = check.points("sources", sources)
-    if rows.ndim != 2 or rows.shape[1] != 3:
-        raise ModelError(f"sources must be a list of (rate, peak, gamma), got {sources!r}")
-    queue = Multiplexer([IBP(*row) for row in rows]).solve().queue
+    queue = Multiplexer(ibps(sources)).solve().queue
     data = pd.DataFrame({"quantity": list(_FOUR_SOURCE_RESULTS), "computed": [queue.mean(), queue.var()]})
-    if tuple(map(tuple, rows)) == FOUR_SOURCES:
+    if tuple(map(tuple, sources)) == FOUR_SOURCES:
         data["printed"] = [float(value) for value in _FOUR_SOURCE_RESULTS.values()]
     return data
 
@@ -46,12 +42,12 @@ def check_four_sources(data: pd.DataFrame) -> list[Check]:
 
 def run_times(largest: int = 11, problems: int = 3, rng: Seed = 0) -> pd.DataFrame:
     """Mean seconds for the pole method. Past nine sources, where the thesis stops, a hundredth of the problems."""
-    Multiplexer(random_ibps(stream(0), 2)).poles()  # the first call also loads scipy
+    Multiplexer(ibps(random_ibps(stream(0), 2))).poles()  # the first call also loads scipy
     seconds, sources = [], range(3, check.count("largest", largest, least=4) + 1)
     for count in sources:
         generator = stream(rng, count)
         tried = check.count("problems", problems) if count <= 9 else max(problems // 100, 1)
-        links = [Multiplexer(random_ibps(generator, count)) for _ in range(tried)]
+        links = [Multiplexer(ibps(random_ibps(generator, count))) for _ in range(tried)]
         start = time.perf_counter()
         for link in links:
             link.poles()

@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ... import _checks as check
 from ..._types import Array, Seed
 from ...errors import ModelError
+from ...slotted import IBPProblems
 from ...traffic import IBP, PhaseGeom
+from .._published import published
 
 
 def stream(rng: Seed, *row: int) -> np.random.Generator:
@@ -22,9 +28,27 @@ def _rates(rng: np.random.Generator, sources: int, loads: tuple[float, float]) -
     return shares / shares.sum() * rng.uniform(*loads)
 
 
-def random_ibps(rng: np.random.Generator, sources: int) -> list[IBP]:
-    """Section 3.2: a load from 0.1 to 0.9 in random shares, any peak above each rate, and gamma up to 0.99."""
-    return [IBP(rate, rng.uniform(rate, 1), rng.uniform(0, 0.99)) for rate in _rates(rng, sources, (0.1, 0.9))]
+def ibps(rows: ArrayLike) -> list[IBP]:
+    """Sources from rows of (rate, peak, gamma)."""
+    values = check.points("sources", rows)
+    if values.ndim != 2 or values.shape[1] != 3:
+        raise ModelError(f"sources must be a list of (rate, peak, gamma), got {rows!r}")
+    return [IBP(*row) for row in values]
+
+
+def together(problems: Sequence[Array]) -> IBPProblems:
+    """A batch from the draws of `random_ibps`."""
+    return IBPProblems(*np.transpose(problems, (2, 0, 1)))
+
+
+def printed_sources(table: str) -> tuple[tuple[float, ...], ...]:
+    """The rows (rate, peak, gamma) of a printed table."""
+    return tuple(map(tuple, published(table)[["rate", "peak", "gamma"]].to_numpy().tolist()))
+
+
+def percent(approximate: Any, exact: Any) -> Any:
+    """The relative error (3.30), in per cent."""
+    return 100 * (approximate / exact - 1)
 
 
 def random_phase_geoms(rng: np.random.Generator, sources: int, states: int) -> list[IBP | PhaseGeom]:

@@ -1,0 +1,5 @@
+"""From a target to the size of a system."""
+
+from ._dimension import dimension
+
+__all__ = ["dimension"]

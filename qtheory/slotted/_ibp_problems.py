@@ -1,0 +1,226 @@
+"""Many multiplexers of IBP sources at once, solved and approximated with array operations (Pieloor 1996, chapter 3)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import reduce
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+from .._types import Array
+from ..errors import ConvergenceError, ModelError, TooLargeError, UnstableError
+from ..traffic._eigen import on_off_eigen, on_off_values
+from . import closed_forms
+from ._poles import row_products
+
+_MOST_CORRELATED = 12
+_MOST_WORK = 2 * 10**8  # subsets times the entries of their linear systems, for one problem
+_PIECE = 2**19
+
+
+def roots(function: Callable[[Array, Array], Array], low: ArrayLike, high: ArrayLike, count: int) -> Array:
+    """One bracketed root of ``function(x, i)`` for each i below `count`."""
+    from scipy.optimize.elementwise import find_root
+
+    found = find_root(function, (low, high), args=(np.arange(count),), tolerances={"xatol": 1e-17})
+    if not found.success.all():
+        raise ConvergenceError("a root of the queue's transform could not be found")
+    return found.x
+
+
+def order_weights(sources: int, order: int) -> list[int]:
+    """The weight, in the expansion of this order, of each subset of 0, 1, ... sources (3.72)."""
+    return [sum((-1) ** j * math.comb(sources - r, j) for j in range(order - r + 1)) for r in range(order + 1)]
+
+
+class IBPProblems:
+    """Unlimited one-server multiplexers that each have the same number of IBP sources.
+
+    This is the engine of the random studies. Each method gives arrays with one entry per problem. They hold what the
+    formulas give, so an approximate variance may be negative; `Multiplexer.approximate` refuses such a result.
+
+    Parameters
+    ----------
+    rates, peaks, gammas : array_like, shape (problems, sources)
+        A gamma may be negative only with a peak of 1, and is then used formally even if no source has that gamma.
+
+    Examples
+    --------
+    >>> problems = IBPProblems([[0.25] * 3], [[1] * 3], [[0.6] * 3])
+    >>> problems.exact().round(8).tolist()
+    [[3.0], [22.53125]]
+    """
+
+    def __init__(self, rates: ArrayLike, peaks: ArrayLike, gammas: ArrayLike) -> None:
+        self.rates, self.peaks = check.points("rates", rates), check.points("peaks", peaks)
+        self.gammas = check.points("gammas", gammas)
+        if not (self.rates.ndim == 2 and self.rates.shape == self.peaks.shape == self.gammas.shape and self.rates.size):
+            raise ModelError("rates, peaks and gammas must each have one row per problem and one column per source")
+        if not ((self.rates > 0) & (self.rates <= self.peaks) & (self.peaks <= 1)).all():
+            raise ModelError("each of rates must be above 0 and at most its peak, and each of peaks at most 1")
+        if not ((self.gammas < 1) & ((self.gammas >= 0) | (self.peaks == 1))).all():
+            raise ModelError("each of gammas must be below 1, and at least 0 unless its peak is 1")
+        self.load, self._pairs, self._triples = closed_forms._factorial_moments(list(self.rates.T))
+        if self.load.max() > 1 - check.CRITICAL_MARGIN:
+            raise UnstableError(f"the rates of each problem must add up to below 1, but one has {self.load.max():.6g}")
+        #: The sum of each source's autocovariances (3.75).
+        self.memories = self.rates * (self.peaks - self.rates) * self.gammas / (1 - self.gammas)
+
+    def marginal(self) -> Array:
+        """The means and the variances of the queue, as two rows, with every source made Bernoulli."""
+        variance = closed_forms._memoryless_variance(self.load, self._pairs, self._triples)
+        return np.array([self._pairs / (2 * (1 - self.load)), variance])
+
+    def exact(self) -> Array:
+        """The exact means and variances, by the pole method."""
+        return self._subset_sums(np.arange(self.rates.shape[1])[None])
+
+    def expansion(self, order: int, held: int | ArrayLike = 0) -> Array:
+        """The means and variances of each order up to `order`, from the lowest: shape (orders, 2, problems).
+
+        `held` sources keep their memory in every term and count towards the order. Give their number, to hold those
+        with the largest `memories`, or a list of their columns.
+        """
+        sources = self.rates.shape[1]
+        if np.ndim(held):
+            first = [int(column) for column in np.ravel(held)]
+            ranks = np.tile([*first, *(i for i in range(sources) if i not in first)], (len(self.load), 1))
+            held = len(first)
+        else:
+            ranks, held = np.argsort(-self.memories, axis=1, kind="stable"), check.count("held", held, least=0)
+        order = min(check.count("order", order, least=held), sources)
+        if held > sources:
+            raise ModelError(f"held may be at most the number of sources, {sources}")
+        if math.comb(sources - held, min(order - held, (sources - held) // 2)) * (4**order + 50 * sources) > _MOST_WORK:
+            raise TooLargeError(f"order={order} has too many terms for {sources} sources; lower it, or hold some")
+        ranked = IBPProblems(*(np.take_along_axis(x, ranks, 1) for x in (self.rates, self.peaks, self.gammas)))
+        free = range(held, sources)
+        sums = [
+            ranked._subset_sums(np.array([[*range(held), *more] for more in combinations(free, r)], dtype=int))
+            for r in range(order - held + 1)
+        ]
+        return np.array([np.tensordot(order_weights(len(free), k), sums[: k + 1], 1) for k in range(len(sums))])
+
+    def _subset_sums(self, subsets: Array) -> Array:
+        """Add up the exact moments when only the sources of each subset keep their memory."""
+        size, problems = subsets.shape[1], len(self.load)
+        if size == 0:
+            return self.marginal()
+        if size > _MOST_CORRELATED:
+            raise TooLargeError(f"at most {_MOST_CORRELATED} sources can keep their memory at once; lower the order")
+        total, jobs = np.zeros((2, problems)), np.arange(problems * len(subsets))
+        for piece in np.array_split(jobs, min(1 + len(jobs) * (4**size + self.rates.shape[1]) // _PIECE, len(jobs))):
+            rows, columns = piece // len(subsets), subsets[piece % len(subsets)]
+            np.add.at(total.T, rows, self._solve(rows, columns).T)
+        return total
+
+    def _solve(self, rows: Array, columns: Array) -> Array:
+        rate, peak, gamma = (values[rows[:, None], columns] for values in (self.rates, self.peaks, self.gammas))
+        plain = peak - rate < 1e-12  # always on, which is Bernoulli
+        peak, gamma = np.where(plain, 1.0, peak), np.where(plain, 0.0, gamma)
+        others = self.rates[rows]
+        np.put_along_axis(others, columns, 0.0, axis=1)
+        size = columns.shape[1]
+        bits = (np.arange(2**size)[:, None] >> np.arange(size)[::-1]) & 1
+        up, down = (1 - gamma) * rate / peak, (1 - gamma) * (1 - rate / peak)
+
+        def gap(z: Array, index: Array) -> Array:
+            job, pattern = np.divmod(index, 2**size - 1)
+            large, small, _, _ = on_off_values(up[job], down[job], 1 + peak[job] * (z[:, None] - 1))
+            background = (1 + others[job] * (z[:, None] - 1)).prod(axis=1)
+            return background * np.where(bits[pattern + 1], small, large).prod(axis=1) - z
+
+        z = roots(gap, 0.0, 1.0, len(rows) * (2**size - 1)).reshape(len(rows), -1, 1)
+        vectors = on_off_eigen(up[:, None], down[:, None], 1 + peak[:, None] * (z - 1))[1]
+        chosen = np.where(bits[1:, :, None], vectors[..., 1], vectors[..., 0]).reshape(-1, size, 2)
+        system = np.ones((len(rows), 2**size, 2**size))
+        system[:, 1:] = reduce(row_products, chosen.swapaxes(0, 1)).reshape(len(rows), -1, 2**size)
+        try:
+            idle = np.linalg.solve(system, np.eye(2**size)[0])  # the phases, given an empty system
+        except np.linalg.LinAlgError:
+            raise ConvergenceError("the pole method's linear system is singular") from None
+        swing = (peak * gamma / (1 - gamma)) @ bits.T
+        spread = (idle * swing**2).sum(axis=1) - (idle * swing).sum(axis=1) ** 2
+        return self._moments(rows, (rate, peak, gamma), idle @ bits, spread)
+
+    def _moments(self, rows: Any, sources: tuple[Array, Array, Array], active: Array, spread: Array) -> Array:
+        """Equations 3.12 and 3.13. Given an empty system, `active` is each source's chance of being on, and `spread`
+        the variance of the eigenvector's derivative."""
+        rate, peak, gamma = sources
+        load, gap, odds, scale = self.load[rows], peak - rate, gamma / (1 - gamma), gamma / (1 - gamma) ** 2
+        second = self._pairs[rows] + 2 * (rate * gap * odds).sum(axis=1)
+        shape = load[:, None] * (1 - gamma) - 2 * rate + peak * gamma
+        third = self._triples[rows] + 6 * (rate * gap * shape * scale).sum(axis=1)
+        slope = ((active * peak - rate) * odds).sum(axis=1)
+        off = 2 * rate * (rate - (1 + gamma) * gap) * scale - (rate * odds) ** 2
+        on = 2 * gap * (gap * gamma - 2 * rate) * scale - (gap * odds) ** 2
+        curve = spread + slope**2 + (off + active * (on - off)).sum(axis=1)
+        mean = slope + second / (2 * (1 - load))
+        lingering = 2 * (1 - load) * ((rate - active * peak) * scale).sum(axis=1)
+        variance = curve + lingering + third / (3 * (1 - load)) + (1 + second / (1 - load)) * mean - mean**2
+        return np.array([mean, variance])
+
+    def empty_vector(self) -> Array:
+        """The means and variances if an empty system said no more about the phases than a slot without cells (3.69)."""
+        active = self.rates * (1 - self.peaks) / (self.peaks * (1 - self.rates))
+        spread = (active * (1 - active) * (self.peaks * self.gammas / (1 - self.gammas)) ** 2).sum(axis=1)
+        return self._moments(slice(None), (self.rates, self.peaks, self.gammas), active, spread)
+
+    def _eigenvalues(self, z: Array, rows: Any = slice(None)) -> Array:
+        rate, peak, gamma = self.rates[rows], self.peaks[rows], self.gammas[rows]
+        return on_off_values((1 - gamma) * rate / peak, (1 - gamma) * (1 - rate / peak), 1 + peak * (z[:, None] - 1))[0]
+
+    def decay(self) -> Array:
+        """The exact factor by which the tail of each queue shrinks from one level to the next (3.32)."""
+
+        def excess(s: Array, rows: Array) -> Array:
+            return np.log(self._eigenvalues(np.exp(s), rows)).sum(axis=1) / s - 1
+
+        return np.exp(-roots(excess, 1e-9, 200.0, len(self.load)))
+
+    def xiong_bruneel(self, decay: Array) -> Array:
+        """Xiong and Bruneel's bound on the height of the tail, for its exact `decay` (3.37-3.40)."""
+        rate, peak, gamma, z = self.rates, self.peaks, self.gammas, 1 / decay[:, None]
+        own, emitted, stay_on = self._eigenvalues(1 / decay), 1 + peak * (z - 1), gamma + (1 - gamma) * rate / peak
+        apart = 2 * own - (rate + (peak - rate) * gamma) * (z - 1) - 1 - gamma
+        slope = own.prod(axis=1) * (peak * (stay_on * own - gamma) / (apart * own)).sum(axis=1)
+        upper = ((peak - rate) * (1 - gamma) * z + (1 - peak) * (own - gamma)) / ((1 - rate) * (1 - gamma) * emitted)
+        return decay * (1 - self.load) * (upper * (own - emitted * gamma) / apart).prod(axis=1) / (slope - 1)
+
+    def mmpp_match(self) -> tuple[Array, Array, Array]:
+        """The two Poisson rates and the gamma of the matching two-state source (3.53-3.55, 3.58).
+
+        The lower rate can come out negative. The formulas for the queue are then used formally.
+        """
+        variance, peaked = (self.rates * (1 - self.rates)).sum(axis=1), self.peaks.sum(axis=1) / self.load
+        memory = self.memories.sum(axis=1)
+        return (
+            self.load - np.sqrt(variance / peaked),
+            self.load + np.sqrt(variance * peaked),
+            memory / (memory + variance),
+        )
+
+    def mmpp_queue(self, *, marginal_fix: bool = False) -> Array:
+        """The means and variances for that source (3.59-3.67), or with the memoryless part of the real sources."""
+        (p0, p1, g), lam = self.mmpp_match(), self.load
+        busy = (lam - p0) / (p1 - p0)
+        up, down = (1 - g) * busy, (1 - g) * (1 - busy)
+
+        def gap(z: Array, i: Array) -> Array:
+            return np.exp(p0[i] * (z - 1)) * on_off_values(up[i], down[i], np.exp((p1 - p0)[i] * (z - 1)))[1] - z
+
+        extra = np.exp((p1 - p0) * (roots(gap, -1.0, 1.0, len(lam)) - 1))
+        b0 = (1 - lam) * down / (down - on_off_values(up, down, extra)[1] + (1 - down) * extra)
+        pairs, triples = ((1 - busy) * p0**n + busy * p1**n for n in (2, 3))
+        own = np.array([pairs / (2 * (1 - lam)), closed_forms._memoryless_variance(lam, pairs, triples)])
+        mean = (p1 - lam + lam * p0 - b0 * (p1 - p0) - p0 * p1) * g / ((1 - lam) * (1 - g))
+        first = p0 * p1 * lam - lam**2 + p0**2 * (2 * lam - lam**2 - 2 * p1) + p1**2 * ((1 - p0) ** 2 - b0 * (1 - lam))
+        second = lam - p1 + p0 * (lam**2 - 2 * lam + 2 * p1) + b0 * (1 - lam) * (p0**2 - p0 + p1)
+        third = b0**2 * (p0 - p1) ** 2 + b0 * p1 * (1 - lam) * (2 * p0 - p1) + p0 * p1 * lam
+        variance = g * (first + (1 + g) * second - g * third) / ((1 - lam) * (1 - g)) ** 2
+        return np.array([mean, variance]) + (self.marginal() if marginal_fix else own)
