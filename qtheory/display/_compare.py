@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from .. import _checks as check
 from .._types import Seed
 from ..errors import ConvergenceError, ModelError, UnstableError
 from ..results import Result
@@ -17,12 +18,16 @@ from ..studies._table import table
 _SHOWN = ("queue_mean", "queue_var", "wait_mean", "loss")
 
 
-def compare(model: Any, *, length: int = 10**6, rng: Seed = 0) -> pd.DataFrame:
+def compare(
+    model: Any, *, approximations: Iterable[str] | None = None, length: int = 10**6, rng: Seed = 0
+) -> pd.DataFrame:
     """Solve a queue exactly, by every approximation that suits it, and by a seeded simulation.
 
     Parameters
     ----------
     model : Multiplexer or Queue
+    approximations : list of str, optional
+        The ones to show; by default all that suit the model.
     length, rng
         For the simulation.
 
@@ -36,14 +41,16 @@ def compare(model: Any, *, length: int = 10**6, rng: Seed = 0) -> pd.DataFrame:
     Examples
     --------
     >>> import qtheory as qt
-    >>> frame = compare(qt.Multiplexer([qt.IBP(0.25, 1, 0.6)] * 3))
+    >>> frame = compare(qt.Multiplexer([qt.IBP(0.25, 1, 0.6)] * 3), approximations=["marginal-queue", "geom-fit"])
     >>> frame["queue_mean"].round(1).to_dict()
     {'exact': 3.0, 'marginal-queue': 0.8, 'geom-fit': 3.0, 'simulation': 3.0}
     """
     if not hasattr(model, "solve"):
         raise ModelError(f"model must be a queue, such as qt.Multiplexer or qt.Queue, got {model!r}")
     solvers = {"exact": model.solve}
-    solvers |= {name: partial(model.approximate, name) for name in getattr(model, "approximations", ())}
+    suitable = getattr(model, "approximations", ())
+    for name in suitable if approximations is None else approximations:
+        solvers[check.choice("approximation for this model:", name, suitable)] = partial(model.approximate, name)
     rows = [_attempt(name, solver) for name, solver in solvers.items()]
     rows.append(_row("simulation", simulate(model, length, rng=rng)))
     if exact := rows[0].get("queue_mean"):

@@ -39,7 +39,8 @@ def curves(x: str, y: str, *, log: bool = False, floor: float | None = None, mar
         for (group, name), part in data.groupby(["group", "curve"], sort=False):
             colour = f"C{groups.index(group) if len(groups) > 1 else names.index(name)}"
             errors = part["margin"] if part["margin"].any() else None
-            ax.errorbar(part["x"], part["y"], errors, color=colour, capsize=2, elinewidth=0.8, **styles[name])
+            values = part["y"].where(part["y"] > 0) if log else part["y"]
+            ax.errorbar(part["x"], values, errors, color=colour, capsize=2, elinewidth=0.8, **styles[name])
         for i, group in enumerate(groups if len(groups) > 1 else []):
             ax.plot([], [], color=f"C{i}", linewidth=5, label=group)
         for i, name in enumerate(names):
@@ -63,7 +64,7 @@ def scatter(x: str, y: str, *, log: bool = False) -> Draw:
 
 
 def histogram_data(values: pd.Series, edges: Any, failed: int) -> pd.DataFrame:
-    """Counts in bins, of which the outer two also take what lies beyond them, with each bin's sum and sum of squares."""
+    """Each bin's count, sum and sum of squares. The outer two also take what lies beyond them."""
     bins = np.clip(np.searchsorted(edges, values) - 1, 0, len(edges) - 2)
     sums = {name: np.bincount(bins, values**k, len(edges) - 1) for k, name in enumerate(["count", "sum", "squares"])}
     return pd.DataFrame({"low": edges[:-1], "high": edges[1:]} | sums).assign(failed=failed)

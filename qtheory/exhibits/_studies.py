@@ -1,4 +1,4 @@
-"""What the random studies share: one run for all the exhibits of a study, and tables of statistics with their errors."""
+"""One run for all the exhibits of a random study, and tables of statistics with their errors."""
 
 from __future__ import annotations
 

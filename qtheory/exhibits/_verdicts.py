@@ -78,14 +78,14 @@ def to_last_place(what: str, printed: str, computed: float) -> Check:
     )
 
 
-def within_sampling(what: str, printed: str, computed: float, error: float) -> Check:
+def within_sampling(what: str, printed: str, computed: float, error: float, scale: float = 0.0) -> Check:
     """The two must be within four times `error`, the standard error of their difference, plus the printed rounding.
 
-    Agreement is undecided if that margin is wider than the printed value itself.
+    Agreement is undecided if that margin is wider than both the printed value and `scale`.
     """
     margin = _STANDARD_ERRORS * error + _last_place(printed) / 2
     near = bool(abs(computed - float(printed)) <= margin)
-    vague = near and margin > abs(float(printed))
+    vague = near and margin > max(abs(float(printed)), scale)
     return Check(what, printed, f"{computed:.3g} ± {error:.2g}", None if vague else near)
 
 

@@ -50,7 +50,7 @@ def dimension(model: Any, parameter: str, *, loss: float) -> int:
         except TooLargeError as error:
             raise TooLargeError(f"loss={target:g} cannot be dimensioned, at capacity={capacity}: {error}") from None
 
-    # Loss falls nearly geometrically, so its last slope says how far to go; the search itself assumes only that it falls.
+    # Loss falls nearly geometrically, so its last slope says how far to go. Any falling loss would do.
     low, high = model.servers - 1, model.servers
     while lost(high) > target:
         step = 3 * (high - model.servers) + 4

@@ -175,7 +175,8 @@ class CyclicPoles:
             case "one-cycle":
                 empty = self._solve(everything[:1])
             case "guess":
-                silent = reduce(np.kron, [kind.stationary @ kind.matrices[0] for kind in self._ibps], np.ones(1))
+                chances = np.reshape([kind.stationary @ kind.matrices[0] for kind in self._ibps], (-1, 2))
+                silent = np.where(self._bits, chances[:, 1], chances[:, 0]).prod(axis=1)
                 empty = np.outer(silent / silent.sum(), np.full(self._silent, (1 - self._offered.rate) / self._silent))
             case _:
                 empty = self._exact()

@@ -22,6 +22,9 @@ _MOST_CORRELATED = 12
 _MOST_WORK = 2 * 10**8  # subsets times the entries of their linear systems, for one problem
 _PIECE = 2**19
 
+#: Stands for a pole at 0. The search starts here, since a source that is never silent twice has a false root at 0.
+_LEAST_POLE = 1e-60
+
 
 def roots(function: Callable[[Array, Array], Array], low: ArrayLike, high: ArrayLike, count: int) -> Array:
     """One bracketed root of ``function(x, i)`` for each i below `count`."""
@@ -65,6 +68,8 @@ class IBPProblems:
             raise ModelError("each of rates must be above 0 and at most its peak, and each of peaks at most 1")
         if not ((self.gammas < 1) & ((self.gammas >= 0) | (self.peaks == 1))).all():
             raise ModelError("each of gammas must be below 1, and at least 0 unless its peak is 1")
+        if ((1 - self.gammas) * self.rates / self.peaks > 1 + 1e-9).any():
+            raise ModelError("each of gammas must leave its source a chance of at most 1 of turning on; raise it")
         self.load, self._pairs, self._triples = closed_forms._factorial_moments(list(self.rates.T))
         if self.load.max() > 1 - check.CRITICAL_MARGIN:
             raise UnstableError(f"the rates of each problem must add up to below 1, but one has {self.load.max():.6g}")
@@ -127,16 +132,16 @@ class IBPProblems:
         np.put_along_axis(others, columns, 0.0, axis=1)
         size = columns.shape[1]
         bits = (np.arange(2**size)[:, None] >> np.arange(size)[::-1]) & 1
-        up, down = (1 - gamma) * rate / peak, (1 - gamma) * (1 - rate / peak)
+        up, down = np.minimum((1 - gamma) * rate / peak, 1), (1 - gamma) * (1 - rate / peak)
 
         def gap(z: Array, index: Array) -> Array:
             job, pattern = np.divmod(index, 2**size - 1)
-            large, small, _, _ = on_off_values(up[job], down[job], 1 + peak[job] * (z[:, None] - 1))
+            large, small, _, _ = on_off_values(up[job], down[job], 1 - peak[job] + peak[job] * z[:, None])
             background = (1 + others[job] * (z[:, None] - 1)).prod(axis=1)
-            return background * np.where(bits[pattern + 1], small, large).prod(axis=1) - z
+            return np.maximum(background * np.where(bits[pattern + 1], small, large).prod(axis=1), _LEAST_POLE) - z
 
-        z = roots(gap, 0.0, 1.0, len(rows) * (2**size - 1)).reshape(len(rows), -1, 1)
-        vectors = on_off_eigen(up[:, None], down[:, None], 1 + peak[:, None] * (z - 1))[1]
+        z = roots(gap, _LEAST_POLE, 1.0, len(rows) * (2**size - 1)).reshape(len(rows), -1, 1)
+        vectors = on_off_eigen(up[:, None], down[:, None], 1 - peak[:, None] + peak[:, None] * z)[1]
         chosen = np.where(bits[1:, :, None], vectors[..., 1], vectors[..., 0]).reshape(-1, size, 2)
         system = np.ones((len(rows), 2**size, 2**size))
         system[:, 1:] = reduce(row_products, chosen.swapaxes(0, 1)).reshape(len(rows), -1, 2**size)

@@ -155,10 +155,10 @@ def solve(link: Multiplexer, plain: Callable[[Multiplexer], SlottedResult], meth
         return assemble(link, same.method, same.queue, system, wait, 0.0, same.residual)
     if method is not None:
         check.choice("method for outages with a capacity:", method, ["elimination"])
-    queue, system = (Tabulated(law) for law in chain.finite.sum(axis=2).T)
+    queue, present = (Tabulated(law) for law in chain.finite.sum(axis=2).T)
     loss = chain.loss()
-    residual = abs(system.mean() - queue.mean() - link.arrivals.rate * (1 - loss))
-    return assemble(link, "elimination", queue, system, chain.wait(), loss, residual)
+    residual = abs(present.mean() - queue.mean() - link.arrivals.rate * (1 - loss))
+    return assemble(link, "elimination", queue, present, chain.wait(), loss, residual)
 
 
 def solve_class(link: Multiplexer, members: Iterable[int], order: str) -> ClassResult:

@@ -33,7 +33,7 @@ def positions(own: Array, others: Array, order: str) -> Array:
 
 
 def cells_ahead(joint: Array, places: Array) -> Array:
-    """Entry [n, outage phase] is the rate of own cells that find n ahead, from the law by (queue, phase, outage phase)."""
+    """By [n, outage phase], the rate of own cells that find n ahead; `joint` is by (queue, phase, outage phase)."""
     ahead = np.zeros((len(joint) + len(places) - 1, joint.shape[2]))
     for place, rates in enumerate(places):
         ahead[place : place + len(joint)] += rates @ joint

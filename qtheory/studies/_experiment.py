@@ -99,7 +99,8 @@ def experiment(
         raise ModelError(f"executor must be a concurrent.futures executor or None, got {executor!r}")
     work = partial(_batch, draw, measure, int(check.random_generator(rng).integers(2**63)))
     batches = [range(start, min(start + batch, problems)) for start in range(0, problems, batch)]
-    frames, failures = [], {}
+    frames: list[pd.DataFrame] = []
+    failures: dict[int, str] = {}
     with _thread_pools().limit(limits=1):  # threads share the limit, and must not lift it for each other
         for done, failed in progress((executor.map if executor else map)(work, batches), "problems", len(batches)):
             frames += done

@@ -17,8 +17,8 @@ def random_ibps(
 ) -> Array:
     """A row (rate, peak, gamma) for each source, drawn as in section 3.2 of Pieloor (1996).
 
-    The load is uniform on `loads` and is split by uniform weights. Each peak is uniform between its rate and 1, and each
-    gamma uniform on `gammas`.
+    The load is uniform on `loads` and is split by uniform weights. Each peak is uniform between its rate and 1, and
+    each gamma uniform on `gammas`.
     """
     if not (0 < loads[0] <= loads[1] <= 1 and 0 <= gammas[0] <= gammas[1] < 1):
         raise ModelError(f"loads and gammas must each be (low, high) between 0 and 1, got {loads} and {gammas}")

@@ -68,7 +68,7 @@ def on_off_values(turn_on: float | Array, turn_off: float | Array, emitted: Arra
     if np.iscomplexobj(spread):
         spread = np.where((middle.conjugate() * spread).real < 0, -spread, spread)
     large = middle + spread
-    return large, (1 - turn_on - turn_off) * emitted / large, skew, spread
+    return large, (1 - turn_on - turn_off) * emitted / np.where(large == 0, 1, large), skew, spread
 
 
 def on_off_eigen(turn_on: float | Array, turn_off: float | Array, emitted: Array) -> tuple[Array, Array]:

@@ -93,7 +93,7 @@ def check_sawtooth(data: pd.DataFrame) -> list[Check]:
     ]
 
 
-_FAMILIES = [
+_FAMILIES: list[tuple[Any, ...]] = [
     (
         (1, 2),
         "Mean waits of a bursty and a Bernoulli source",

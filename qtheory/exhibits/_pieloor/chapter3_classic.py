@@ -197,7 +197,8 @@ RECIPES = [
         "Error in the variance: the MMPP match",
         "MMPP variance",
         corrected=True,
-        note="With the corrected 3.67.",
+        note="With the corrected 3.67. The means agree. A first percentile rests on ten problems, too few for the "
+        "bootstrap to judge its error well, and the thesis does not say how it treats a negative matched rate.",
     ),
     against_load(
         "pieloor:fig-3.6",

@@ -141,7 +141,7 @@ def _many_sources(table: str, moment: str) -> Recipe:
         f"Error in the {moment} of the queue: order 2 against order 4",
         compute,
         check_table,
-        full={"problems": 200},
+        full={"problems": 500},
     )
 
 
@@ -235,13 +235,10 @@ def order_times(sources: Sequence[int] = _MANY, problems: int = 1, rng: int = 0)
 
 def growth(data: pd.DataFrame) -> list[Check]:
     """The power of N, from the first row to the last."""
-    powers = np.log((data.iloc[-1] / data.iloc[0]).astype(float))
+    logs = np.log((data.iloc[-1] / data.iloc[0]).astype(float))
+    powers = logs / logs["sources"]
     return [
-        Check(
-            f"power of N in {name}",
-            *(f"{powers[key] / powers['sources']:.1f}" for key in (f"{name}_printed", name)),
-            None,
-        )
+        Check(f"power of N in {name}", f"{powers[f'{name}_printed']:.1f}", f"{powers[name]:.1f}", None)
         for name in ("second_order_msec", "fourth_order_sec")
     ]
 
@@ -278,7 +275,11 @@ RECIPES = [
         "The terms of the second-order approximation",
         **_terms("pieloor:table-3.9", "6.3306666", ""),
     ),
-    Recipe("pieloor:table-3.16", "The same with source A held", **_terms("pieloor:table-3.16", "6.2774801", "A")),
+    Recipe(
+        "pieloor:table-3.16",
+        "The terms of the second-order approximation with source A held",
+        **_terms("pieloor:table-3.16", "6.2774801", "A"),
+    ),
     error_table("pieloor:table-3.10", "Error in the mean queue: second order", "order 2 mean"),
     error_table("pieloor:table-3.11", "Error in the variance: second order", "order 2 variance"),
     against_load(
@@ -318,7 +319,7 @@ RECIPES = [
         two_references,
         check_references,
         curves("sources", "mean error (%), with 95% interval", markers=True),
-        full={"problems": 200},
+        full={"problems": 500},
     ),
     Recipe(
         "pieloor:table-3.15", "Run times of orders 2 and 4", order_times, growth, full={"problems": 20}, timing=True

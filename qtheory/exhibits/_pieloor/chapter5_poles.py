@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 STAND_IN = ((0.05, 0.9, 0.2), (0.08, 0.5, 0.6), (0.04, 0.8, 0.1), (0.1, 0.3, 0.7))
+_ALIKE = tuple((0.15, 0.6, gamma) for gamma in (0.5, 0.6, 0.7, 0.8))
 _NAMED = f"The thesis does not give its sources. Ours, as (rate, peak, gamma), are {', '.join(map(str, STAND_IN))}."
 _ROUNDING = "Which problems fail depends on the rounding of the solver, and on how it scales and orders its equations."
 _PATTERNS = tuple((quarter * period // 4, period) for period in (8, 12, 16) for quarter in (1, 2, 3))
@@ -64,7 +65,7 @@ def check_kinds(data: pd.DataFrame) -> list[Check]:
 
 
 def all_poles(
-    sources: Sequence[Sequence[float]] = tuple((0.15, 0.6, g) for g in (0.5, 0.6, 0.7, 0.8)),
+    sources: Sequence[Sequence[float]] = _ALIKE,
     burst: int = 4,
     period: int = 16,
 ) -> pd.DataFrame:
@@ -154,14 +155,14 @@ def _studies(
     ]
 
 
-def check_counts(data: pd.DataFrame) -> list[Check]:
-    """Two binomial counts, with their pooled standard error."""
+def check_counts(data: pd.DataFrame, scale: float = 100) -> list[Check]:
+    """Two binomial counts, with their pooled standard error. A margin of up to `scale` per 1,000 can tell."""
     checks = []
     for row in data.itertuples():
         share = (row.computed / 1000 * row.used + row.printed) / (row.used + 1000)
         error = 1000 * math.sqrt(share * (1 - share) * (1 / row.used + 1 / 1000))
         keys = ", ".join(f"{key}={getattr(row, key)}" for key in ("b", "C", "N") if key in data)
-        checks.append(within_sampling(f"{row.column}, {keys}", f"{row.printed:g}", row.computed, error))
+        checks.append(within_sampling(f"{row.column}, {keys}", f"{row.printed:g}", row.computed, error, scale))
     return checks
 
 
@@ -201,7 +202,11 @@ def _adaptive_table(table: str, count: int, size: int) -> Recipe:
     def checks(data: pd.DataFrame) -> list[Check]:
         worst = data.query("statistic == 'mean' and used >= 10")["computed"].abs().to_numpy(float).max(initial=0)
         return [
-            claim("the adaptive method is very accurate", worst < 0.01 if worst else None, f"largest mean error {worst:.0e}"),
+            claim(
+                "the adaptive method is very accurate",
+                worst < 0.01 if worst else None,
+                f"largest mean error {worst:.0e}",
+            ),
             *check_table(data),
         ]
 
@@ -211,7 +216,7 @@ def _adaptive_table(table: str, count: int, size: int) -> Recipe:
         compute,
         checks,
         full={"problems": size},
-        note=_ROUNDING,
+        note=f"{_ROUNDING} The means are made by a few problems where a wrong vector has no negative entry.",
     )
 
 
@@ -309,7 +314,7 @@ RECIPES = [
     ),
     _vector(
         "pieloor:fig-5.11",
-        "The same on a logarithmic axis",
+        "The empty-system vector by the adaptive method, on a logarithmic axis",
         "adaptive",
         "some cycles are dropped",
         lambda ours, _: ours.min() == 0,
@@ -347,9 +352,10 @@ RECIPES = [
         "pieloor:table-5.8",
         "Problems with a misplaced pole, per 1,000",
         misplaced_poles,
-        check_counts,
+        lambda data: check_counts(data, scale=0),
         full={"problems": 300},
-        note="The thesis goes on with a misplaced pole, and prints the errors that follow. The package refuses to, so only the counts are compared.",
+        note="The thesis goes on with a misplaced pole, and prints the errors that follow. The package refuses to, so "
+        "only the counts are compared, and they are too rare to tell apart.",
     ),
     Recipe(
         "pieloor:table-5.9",
