@@ -83,3 +83,11 @@ def test_copying_the_course_keeps_a_readers_edits(tmp_path):
     assert copy_course(tmp_path / "mine") == [chapters[1]]
     assert (tmp_path / "mine" / chapters[0]).read_text() == "my notes"
     assert sorted(path.name for path in (tmp_path / "mine").iterdir()) == chapters
+
+
+def test_any_number_of_jobs_gives_the_same_files(tmp_path):
+    for jobs in ("1", "2"):
+        command = [sys.executable, "-m", "qtheory", "reproduce", "pieloor:table-3.12", "--jobs", jobs, "--out", jobs]
+        subprocess.run(command, cwd=tmp_path, capture_output=True, check=True)
+    assert (tmp_path / "1/pieloor/table-3.12.csv").read_bytes() == (tmp_path / "2/pieloor/table-3.12.csv").read_bytes()
+    assert main(["reproduce", "all", "--jobs", "0"]) == 2

@@ -37,8 +37,18 @@ def test_importing_loads_nothing_heavy():
 
 def test_every_public_name_exists_and_is_in_the_manual():
     manual = text(ROOT / "docs/api.md")
-    names = ("distributions", "markov", "traffic", "slotted", "simulation", "symbolic", "display", "exhibits")
-    for module in (qt, qt.slotted.closed_forms, *(getattr(qt, name) for name in names)):
+    names = (
+        "distributions",
+        "markov",
+        "traffic",
+        "slotted",
+        "simulation",
+        "symbolic",
+        "display",
+        "exhibits",
+        "studies",
+    )
+    for module in (qt, qt.slotted.closed_forms, qt.slotted.delay_forms, *(getattr(qt, name) for name in names)):
         for name in module.__all__:
             assert getattr(module, name).__doc__ or name.isupper()
             assert re.search(rf"\b{name}\b", manual), name

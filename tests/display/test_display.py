@@ -13,12 +13,12 @@ import qtheory as qt
 
 def test_compare_has_a_row_for_each_method():
     link = qt.Multiplexer([qt.PhaseGeom.from_bursts(0.25, [0.5, 0, 0, 0, 0.5])] * 3)
-    frame = qt.compare(link)
+    frame = qt.compare(link, approximations=["marginal-queue", "geom-fit"])
     assert list(frame.index) == ["exact", "marginal-queue", "geom-fit", "simulation"]
     assert frame["queue_var"].iloc[[0, 2]].tolist() == close([11.4375, 12.6875])
     assert frame.loc["marginal-queue", "mean_error"] == close(0.75 / 2.25 - 1)
     assert abs(frame.loc["simulation", "queue_mean"] - 2.25) < 2 * frame.loc["simulation", "mean_margin"] < 0.2
-    assert frame.equals(qt.compare(link))
+    assert frame.equals(qt.compare(link).loc[frame.index])
 
 
 @pytest.mark.parametrize("model", [qt.Multiplexer(unlike_ibps(40)), qt.Queue(qt.IPP(1, 1, 1), qt.Exponential(1))])

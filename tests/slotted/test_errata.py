@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import reference
 from reference import close
+from scipy import stats
 
 import qtheory as qt
 from qtheory.slotted import closed_forms as cf
@@ -90,3 +91,32 @@ def test_with_negative_gamma_a_pole_leaves_the_unit_interval():
     link = qt.Multiplexer(sources)
     assert np.linalg.eigvals(qt.markov.first_passage(link.arrivals.matrices).G).real.min() < -0.01
     assert link.solve().queue.var() == close(reference.moments(reference.multiplexer(sources, 60).queue)[1], 1e-8)
+
+
+def test_2_69_is_too_large():
+    pmf, f, g = np.array([0.7, 0.2, 0.06, 0.04]), 0.7, 0.6
+    lam, m2, m3 = (pmf @ np.arange(4) ** n for n in (1, 2, 3))
+    h = f - lam
+    first = 4 * h * m3 + 3 * m2**2 + 6 * f * (1 - 2 * f) * m2 + 2 * f * lam + lam**2 - 12 * f * lam**2 * (1 - f)
+    shared = (first / 12 + f * (1 - f) * (m2 - lam**2) * g / (1 - g) + (f * (1 - f)) ** 2 * g / (1 - g) ** 2) / h**2
+    corrected = shared + (1 - f) * (2 * lam**2 - (lam + f) * (1 - f)) * g / (h * (1 - g) ** 2)
+    chain = qt.Multiplexer([qt.Batches(pmf)], 400, outages=qt.IBP(1 - f, 1, g)).solve().queue.var()
+    assert corrected == close(chain)
+    assert corrected + 2 * (lam + 1 - f) * (1 - f) * g / (1 - g) ** 2 == close(10.4957, 1e-5)  # as it stands
+
+
+def test_6_59_is_wrong():
+    lam, m2, m3, f = 0.4, 0.56, 0.944, 0.5
+    mean, variance = qt.slotted.delay_forms.interrupted_moments(lam, m2, m3, f)
+    printed = variance + (m2 + 3 * lam - 4 * lam * f) * mean / (2 * lam) + (1 - f) * (m2 - lam) / (2 * lam)
+    printed += (2 * m3 - 3 * m2 + lam) / (6 * lam) - (m2 - lam) ** 2 / (4 * lam**2)
+    link = qt.Multiplexer([qt.Batches(stats.poisson(lam).pmf(np.arange(25)))], outages=qt.Bernoulli(1 - f))
+    assert (printed / f**2, link.solve().wait.var()) == close((61.30667, 55.46667), 1e-6)
+
+
+def test_5_4_needs_the_wrap_around():
+    b, period, lags = 9, 16, np.arange(16)
+    overlap = np.maximum(b - lags, 0) + np.maximum(b - period + lags, 0)
+    share = b / period
+    expected = (overlap / period - share**2) / (share * (1 - share))
+    assert qt.Cyclic(b, period).autocorrelation(lags) == pytest.approx(expected, abs=1e-12)
