@@ -1,0 +1,1 @@
+"""The exhibits of Wang (1992)."""

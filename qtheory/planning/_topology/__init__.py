@@ -1,0 +1,1 @@
+"""Where to put switches and links on top of a transmission network."""
