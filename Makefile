@@ -2,11 +2,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
-EXTRAS := .venv/.extras
-BENCH := build/bench
 PYTEST := PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m pytest -n 2 --dist loadfile
 
-.PHONY: lab test test-slow test-all notebooks figures site bench
+.PHONY: lab test test-slow test-all notebooks figures bench
 
 lab: $(INSTALLED)
 	$(BIN)/python -m qtheory lab $(LAB_OPTIONS)
@@ -18,7 +16,7 @@ test: $(INSTALLED)
 	$(BIN)/lint-imports
 	$(PYTEST)
 
-test-slow: $(EXTRAS)
+test-slow: $(INSTALLED)
 	$(PYTEST) -m slow tests
 
 test-all: test test-slow
@@ -29,28 +27,12 @@ notebooks: $(INSTALLED)
 figures: $(INSTALLED)
 	$(BIN)/python -m qtheory reproduce all --full --out figures
 
-site: $(EXTRAS)
-	$(BIN)/python tools/build_site.py
-	@echo "Open build/site/index.html"
-
-bench: $(BENCH)/.installed
-	$(BENCH)/bin/python benchmarks/peers.py
-	$(BENCH)/bin/python benchmarks/solvers.py
-	$(BENCH)/bin/python benchmarks/sliders.py
-	$(BENCH)/bin/python benchmarks/traces.py read
+bench: $(INSTALLED)
+	$(BIN)/python benchmarks/solvers.py
+	$(BIN)/python benchmarks/sliders.py
 
 $(INSTALLED): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "qtheory needs Python 3.11 or newer: try make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable ".[test]"
-	touch $@
-
-$(EXTRAS): $(INSTALLED)
-	$(BIN)/python -m pip install --quiet --editable ".[test,cluster,docs]"
-	touch $@
-
-# The peers hold some packages back, so they get an environment of their own.
-$(BENCH)/.installed: pyproject.toml
-	$(PYTHON) -m venv $(BENCH)
-	$(BENCH)/bin/python -m pip install --quiet --editable ".[bench]"
 	touch $@

@@ -11,17 +11,12 @@ os.environ["TQDM_DISABLE"] = "1"
 import nbformat
 import pytest
 from hypothesis import HealthCheck, settings
-from hypothesis.internal.conjecture import providers
 from nbval.plugin import IPyNbCell, IPyNbFile
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
 )
-settings.register_profile("fresh", settings.get_profile("seeded"), derandomize=False)
 settings.load_profile("seeded")
-# Hypothesis also draws constants from whichever of our modules are loaded, which would undo the seed. It has no
-# setting for that.
-providers.is_local_module_file = lambda _path: False
 
 MOVE_SLIDERS = """
 def _move_sliders():

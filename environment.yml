@@ -1,5 +1,5 @@
 # conda env create -f environment.yml, from the root of a checkout.
-# A test keeps this list equal to the dependencies in pyproject.toml.
+# A test keeps this list equal to the dependencies in pyproject.toml. It has not been solved with conda itself.
 name: qtheory
 channels:
   - conda-forge

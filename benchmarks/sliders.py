@@ -46,7 +46,6 @@ def redraws(explorer: qt.Explorer) -> list[float]:
 if __name__ == "__main__":
     os.environ["TQDM_DISABLE"] = "1"
     mpl.use("agg")
-    everything = []
     print("| chapter | median redraw (ms) | worst (ms) |\n|---|---|---|")
     for path in sorted(Path(__file__).parents[1].glob("notebooks/*.ipynb")):
         if sys.argv[1:] and path.name[:2] not in sys.argv:
@@ -55,5 +54,3 @@ if __name__ == "__main__":
         gc.collect()
         measured = [one for explorer in found for one in redraws(explorer)]
         print(f"| {path.stem} | {statistics.median(measured):.0f} | {max(measured):.0f} |", flush=True)
-        everything += measured
-    print(f"| all | {statistics.median(everything):.0f} | {max(everything):.0f} |")

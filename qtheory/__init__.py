@@ -9,11 +9,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from . import continuous, distributions, erlang, loss, markov, slotted, traffic
-from .continuous import DiffServNode, MultipathNode, Queue, StreamingDataNode, Tandem, UnreliableServers
-from .erlang import erlang_a, erlang_b, erlang_c
+from . import continuous, distributions, markov, slotted, traffic
+from .continuous import Queue
 from .errors import ConvergenceError, ModelError, NotAvailableError, TooLargeError, UnstableError
-from .loss import MultirateLoss, TimeVaryingLoss, TimeVaryingMultirateLoss, VaryingCapacityLoss
 from .results import NetworkResult, Result
 from .slotted import AnticorrelatedMultiplexer, GeoQueue, GeoTandem, MergingTree, Multiplexer, PriorityMultiplexer
 from .traffic import (
@@ -26,27 +24,22 @@ from .traffic import (
     Batches,
     BatchPoisson,
     Bernoulli,
-    Calls,
     Cyclic,
     Deterministic,
     Erlang,
     Exponential,
     Hyperexponential,
-    Messages,
     PhaseGeom,
     PhaseType,
     Poisson,
     Renewal,
-    Trace,
-    read_trace,
     superpose,
 )
 
 if TYPE_CHECKING:
-    from . import display, entropy, exhibits, fitting, planning, simulation, studies, symbolic
+    from . import display, exhibits, planning, simulation, studies, symbolic
     from .display import Explorer, compare, slider, use_style
     from .exhibits import reproduce
-    from .fitting import fit
     from .planning import dimension
     from .simulation import simulate
     from .studies import sweep
@@ -64,11 +57,9 @@ __all__ = [
     "BatchPoisson",
     "Batches",
     "Bernoulli",
-    "Calls",
     "ConvergenceError",
     "Cyclic",
     "Deterministic",
-    "DiffServNode",
     "Erlang",
     "Explorer",
     "Exponential",
@@ -76,11 +67,8 @@ __all__ = [
     "GeoTandem",
     "Hyperexponential",
     "MergingTree",
-    "Messages",
     "ModelError",
-    "MultipathNode",
     "Multiplexer",
-    "MultirateLoss",
     "NetworkResult",
     "NotAvailableError",
     "PhaseGeom",
@@ -90,32 +78,16 @@ __all__ = [
     "Queue",
     "Renewal",
     "Result",
-    "StreamingDataNode",
-    "Tandem",
-    "TimeVaryingLoss",
-    "TimeVaryingMultirateLoss",
     "TooLargeError",
-    "Trace",
-    "UnreliableServers",
     "UnstableError",
-    "VaryingCapacityLoss",
     "compare",
     "continuous",
     "dimension",
     "display",
     "distributions",
-    "entropy",
-    "erlang",
-    "erlang_a",
-    "erlang_b",
-    "erlang_c",
     "exhibits",
-    "fit",
-    "fitting",
-    "loss",
     "markov",
     "planning",
-    "read_trace",
     "reproduce",
     "simulate",
     "simulation",
@@ -132,9 +104,7 @@ __all__ = [
 # These need SymPy, matplotlib, pandas or numba, so they load on first use.
 _ON_DEMAND = {
     "display": ("Explorer", "compare", "slider", "use_style"),
-    "entropy": (),
     "exhibits": ("reproduce",),
-    "fitting": ("fit",),
     "planning": ("dimension",),
     "simulation": ("simulate",),
     "studies": ("sweep",),

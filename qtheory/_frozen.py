@@ -25,8 +25,6 @@ def _hashable(value: Any) -> Hashable:
 def _readable(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.10g}"
-    if isinstance(value, np.integer):
-        return str(value)
     if isinstance(value, np.ndarray):
         if value.size > 36:
             return f"<array of shape {value.shape}>"

@@ -1,24 +1,15 @@
-"""A real JupyterLab on the loopback address, started the way a reader starts it; and a browser for it."""
+"""A real JupyterLab on the loopback address, started the way a reader starts it."""
 
 import contextlib
 import json
 import os
 import secrets
-import shutil
 import signal
 import socket
 import subprocess
 import time
 import urllib.request
 from types import SimpleNamespace
-
-BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-
-
-def launch_browser(playwright):
-    assert BROWSER, "Chromium is not on the PATH"
-    return playwright.chromium.launch(executable_path=BROWSER, args=[*OFFLINE, "--no-first-run"])
 
 
 def get(lab, path):

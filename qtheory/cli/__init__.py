@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from .. import __version__
 from ..errors import ConvergenceError, ModelError
-from . import _lab, _reproduce, _size, _student
+from . import _lab, _reproduce
 
 __all__ = ["main"]
 
@@ -20,8 +20,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     _lab.declare(commands.add_parser("lab", help="open the course in JupyterLab", allow_abbrev=False))
     _reproduce.declare(commands.add_parser("reproduce", help="recompute figures and tables", allow_abbrev=False))
-    _size.declare(commands.add_parser("size", help="size a buffer for a recorded trace", allow_abbrev=False))
-    _student.declare(commands.add_parser("student-edition", help="write the chapters without solutions"))
     arguments, others = parser.parse_known_args(argv)
     if others and "jupyter" not in arguments:
         parser.error(f"unrecognized arguments: {' '.join(others)}")

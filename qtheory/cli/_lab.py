@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import argparse
 import os
+import shutil
 import sys
-from collections.abc import Callable
 from pathlib import Path
 
 from .._resources import IN_CHECKOUT, NOTEBOOKS
@@ -29,21 +29,17 @@ def declare(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(run=run, jupyter=[])
 
 
-def copy_course(folder: Path, content: Callable[[Path], bytes] = Path.read_bytes) -> tuple[list[str], list[str]]:
-    """Write the chapters that `folder` lacks. Give their names, and those of the others."""
+def copy_course(folder: Path) -> list[str]:
+    """Copy the chapters that `folder` lacks, and give their names."""
     if folder.exists() and not folder.is_dir():
         raise ModelError(f"{folder} is a file; FOLDER must be a folder, or a new name")
     folder.mkdir(parents=True, exist_ok=True)
-    written, kept = [], []
-    for chapter in sorted(NOTEBOOKS.glob("*.ipynb")):
-        if os.path.lexists(folder / chapter.name):
-            kept.append(chapter.name)
-            continue
+    missing = [path for path in sorted(NOTEBOOKS.glob("*.ipynb")) if not os.path.lexists(folder / path.name)]
+    for chapter in missing:
         # By way of another name: half a chapter would be taken for the reader's own, and never mended.
-        (partial := folder / f".{chapter.name}.partial").write_bytes(content(chapter))
+        shutil.copyfile(chapter, partial := folder / f".{chapter.name}.partial")
         partial.replace(folder / chapter.name)
-        written.append(chapter.name)
-    return written, kept
+    return [chapter.name for chapter in missing]
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -51,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.jupyter[-1:] and arguments.jupyter[-1] in ("--port", "--ip", "--browser"):
         raise ModelError(f"write JupyterLab's options with an equals sign, as in {arguments.jupyter[-1]}=VALUE")
     folder = (arguments.folder or (NOTEBOOKS if IN_CHECKOUT else Path(_DEFAULT_FOLDER))).expanduser().resolve()
-    if copied := copy_course(folder)[0]:
+    if copied := copy_course(folder):
         print(f"Copied {len(copied)} chapters to {folder}", flush=True)
 
     from jupyterlab.labapp import LabApp

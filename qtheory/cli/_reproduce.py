@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import argparse
 import multiprocessing
-import signal
 import sys
-import threading
-from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from .. import _checks as check
+from ..errors import ConvergenceError, ModelError
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -29,17 +26,13 @@ def declare(parser: argparse.ArgumentParser) -> None:
         "--out", type=Path, default=Path("reproduced"), metavar="FOLDER", help="where to write (default: reproduced)"
     )
     parser.add_argument("--full", action="store_true", help="run random studies at their full size")
-    parser.add_argument("--resume", action="store_true", help="keep the exhibits that FOLDER already has at this size")
-    workers = parser.add_mutually_exclusive_group()
-    workers.add_argument("--jobs", type=int, default=1, metavar="N", help="processes on this machine (default: 1)")
-    workers.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler, such as tcp://127.0.0.1:8786")
+    parser.add_argument("--jobs", type=int, default=1, metavar="N", help="processes for random studies (default: 1)")
     parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
     """An exhibit that cannot be computed does not stop the others, but sets the exit status."""
     from ..exhibits import catalogue
-    from ..exhibits._batch import outcomes
 
     jobs = check.count("--jobs", arguments.jobs)
     chosen = catalogue("all" if arguments.which is None else arguments.which)
@@ -47,37 +40,32 @@ def run(arguments: argparse.Namespace) -> int:
         for row in chosen.itertuples():
             print(f"{row.id:<24}{row.title}")
         return 0
-    status, folder, encoding = 0, arguments.out.expanduser(), sys.stdout.encoding or "utf-8"
-    with (
-        _workers(jobs, arguments.scheduler) as executor,
-        closing(outcomes(arguments.which, folder, arguments.full, executor, arguments.resume)) as running,
-    ):
-        for one in running:
-            if one.error:
-                print(f"qtheory: {one.id} failed: {one.error}", file=sys.stderr)
-                status = 1
-                continue
-            paths = ", ".join(map(str, one.paths))
-            report = f"{one.id:<24}{one.verdict:<18}{paths or 'kept from an earlier run'}"
-            if one.exhibit and len(chosen) == 1:
-                report = f"{one.exhibit!r}\n\nwrote {paths}"
-            print(report.encode(encoding, "replace").decode(encoding), flush=True)
+    folder = arguments.out.expanduser()
+    if folder.exists() and not folder.is_dir():
+        raise ModelError(f"--out must be a folder, and {folder} is a file")
+    folder.mkdir(parents=True, exist_ok=True)
+    # Fresh processes, since forking one that runs BLAS threads can hang.
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) if jobs > 1 else None
+    try:
+        return _reproduce(list(chosen["id"]), folder, arguments.full, pool)
+    finally:
+        if pool:
+            pool.shutdown(cancel_futures=True)
+
+
+def _reproduce(chosen: list[str], folder: Path, full: bool, pool: Executor | None) -> int:
+    from ..exhibits import reproduce
+
+    status = 0
+    for name in chosen:
+        try:
+            exhibit = reproduce(name, full=full, executor=pool)
+        except (ModelError, ConvergenceError) as error:
+            print(f"qtheory: {name} failed: {error}", file=sys.stderr)
+            status = 1
+            continue
+        paths = ", ".join(map(str, exhibit.save(folder)))
+        report = f"{exhibit!r}\n\nwrote {paths}" if len(chosen) == 1 else f"{name:<24}{exhibit.verdict:<18}{paths}"
+        encoding = sys.stdout.encoding or "utf-8"
+        print(report.encode(encoding, "replace").decode(encoding), flush=True)
     return status
-
-
-@contextmanager
-def _workers(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
-    from ..studies._workers import as_executor, cluster
-
-    with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():  # a batch system's stop tidies up like Ctrl+C
-            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
-        if scheduler is not None:
-            yield as_executor(stack.enter_context(cluster(scheduler)))
-        elif jobs > 1:
-            # Fresh processes, since forking one that runs BLAS threads can hang.
-            pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
-            stack.callback(pool.shutdown, cancel_futures=True)
-            yield pool
-        else:
-            yield None

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._types import Array
-from ..distributions import ContinuousDistribution
+from ..distributions import ContinuousDistribution, DiscreteDistribution
 from ..distributions._tabulated import Tabulated
 from ..errors import TooLargeError
 from ..results import Result
+from ..traffic import PhaseType
 from ..traffic._times import TimeToExit
-from ._poisson import is_exponential, is_poisson
-from ._stages import Stages
+from ._poisson import is_poisson, poisson_average
 
 if TYPE_CHECKING:
     from ._queue import Queue
@@ -22,9 +22,38 @@ if TYPE_CHECKING:
 _MOST_PLACES = 10**7
 
 
+class _Stages(ContinuousDistribution):
+    """The sum of a random number of exponential stages of one rate."""
+
+    def __init__(self, stages: DiscreteDistribution, rate: float) -> None:
+        self._stages, self._rate = stages, rate
+
+    def _moment(self, order: int) -> float:
+        rising = np.polynomial.polynomial.polyfromroots(-np.arange(order))  # n (n+1) ... (n+order-1)
+        return sum(float(weight) * self._stages.moment(k) for k, weight in enumerate(rising)) / self._rate**order
+
+    def _over_ticks(self, x: Array, *, density: bool) -> Array:
+        function = (lambda done: self._stages.pmf(done + 1)) if density else self._stages.sf
+        # Past this many ticks every stage is over, to within underflow.
+        return np.array(
+            [
+                poisson_average(function, ticks) if self._stages.sf(ticks / 2 - 2000) else 0.0
+                for ticks in self._rate * np.minimum(x, 1e100)
+            ]
+        )
+
+    def _sf(self, x: Array) -> Array:
+        return self._over_ticks(x, density=False)
+
+    def _pdf(self, x: Array) -> Array:
+        return self._rate * self._over_ticks(x, density=True)
+
+
 def applies(model: Queue) -> bool:
     """Whether arrivals are Poisson and service ends at the same rate in every phase."""
-    return is_poisson(model.arrivals) and is_exponential(model._service)
+    service = model._service
+    memoryless = isinstance(service, PhaseType) and np.allclose(service._exits, service._exits[0], rtol=1e-14, atol=0)
+    return bool(memoryless) and is_poisson(model.arrivals)
 
 
 def _weights(offered: float, servers: int, places: int) -> Array:
@@ -56,29 +85,20 @@ def solve(model: Queue) -> Result[ContinuousDistribution]:
 
 
 def _times(present: Array, servers: int, speed: float, load: float) -> tuple[ContinuousDistribution, ...]:
-    return exponential_times(present[-1] / (1 - load), math.fsum(present[:-1]), servers * speed * (1 - load), speed)
-
-
-def exponential_times(delayed: float, at_once: float, drain: float, speed: float) -> tuple[ContinuousDistribution, ...]:
-    """With no limit, a customer who has to wait waits for an exponential time, of rate `drain`."""
+    """With no limit, a customer who has to wait waits for an exponential time."""
+    delayed, drain = present[-1] / (1 - load), servers * speed * (1 - load)
     wait = TimeToExit(np.array([delayed]), np.array([[-drain]]), np.array([drain]))
-    start = np.array([delayed, at_once])
+    start = np.array([delayed, math.fsum(present[:-1])])
     return wait, TimeToExit(start, np.array([[-drain, drain], [0, -speed]]), np.array([0, speed]))
 
 
 def _limited_times(present: Array, servers: int, speed: float) -> tuple[ContinuousDistribution, ...]:
-    found = present[:-1] / present[:-1].sum()
-    return times_behind(np.append(found[:servers].sum(), found[servers:]), servers, speed)
-
-
-def times_behind(ahead: Array, servers: int, speed: float) -> tuple[ContinuousDistribution, ...]:
-    """The wait and the sojourn of one who needs k departures of the full pool with chance ``ahead[k]``.
-
-    The customer's own service is a geometric number of such departures.
-    """
+    """Count time in departures of the full pool. The customer's own service is a geometric number of those."""
     from scipy.signal import lfilter
 
+    found = present[:-1] / present[:-1].sum()
+    ahead = np.append(found[:servers].sum(), found[servers:])
     again = 1 - 1 / servers
     unfinished = lfilter([1.0], [1.0, -again], ahead)  # still there after so many departures, and in service
     total = Tabulated(np.append(0.0, unfinished / servers), unfinished[-1] * again, again)
-    return Stages(Tabulated(ahead), servers * speed), Stages(total, servers * speed)
+    return _Stages(Tabulated(ahead), servers * speed), _Stages(total, servers * speed)

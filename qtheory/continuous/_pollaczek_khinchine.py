@@ -1,4 +1,4 @@
-"""M/G/1: all moments from those of the service time, and closed forms of the distributions for phase-type service."""
+"""M/G/1: all moments from those of the service time, and whole distributions for constant and phase-type service."""
 
 from __future__ import annotations
 
@@ -11,14 +11,15 @@ import numpy as np
 from .._types import Array
 from ..distributions import ContinuousDistribution, DiscreteDistribution
 from ..distributions._base import binomial_moment, raw_moment
-from ..distributions._derived import DeferredContinuous, DeferredDiscrete, WithService
+from ..distributions._derived import DeferredContinuous, DeferredDiscrete, ShiftedContinuous, WithService
+from ..errors import NotAvailableError
 from ..markov._gth import visits
 from ..markov._levels import Levels
+from ..markov._reflected import reflected_walk
 from ..results import Result
-from ..traffic import PhaseType, Poisson
+from ..traffic import Deterministic, PhaseType
 from ..traffic._times import TimeToExit
-from . import _embedded
-from ._poisson import is_poisson
+from ._poisson import is_poisson, poisson_average, poisson_terms
 
 if TYPE_CHECKING:
     from ._queue import Queue
@@ -45,19 +46,43 @@ def solve(model: Queue) -> Result[ContinuousDistribution]:
 
 
 class _Waiting(DiscreteDistribution):
-    """The number waiting, from levels that also count the customer in service."""
+    """The number waiting, from levels that also count `served` customers in service."""
 
-    def __init__(self, levels: Levels) -> None:
-        self._levels = levels
+    def __init__(self, levels: Levels, served: int) -> None:
+        self._levels, self._served = levels, served
 
     def _moment(self, order: int) -> float:
         raise NotImplementedError  # the moments always come from the formula
 
     def _pmf(self, n: Array) -> Array:
-        return self._levels.at(n + 1)[0][:, 0] + (n == 0) * self._levels.first.sum()
+        return self._levels.at(n + self._served)[0][:, 0] + (n == 0) * self._served * self._levels.first.sum()
 
     def _sf(self, x: Array) -> Array:
-        return self._levels.at(x + 1)[1][:, 0]
+        return self._levels.at(x + self._served)[1][:, 0]
+
+
+class _ConstantServiceWait(ContinuousDistribution):
+    """The wait in M/D/1, from the queue that is left a little before the customer arrives (Franx 2001).
+
+    Unlike the classical alternating series, every term is positive.
+    """
+
+    def __init__(self, parts: _Parts, value: float) -> None:
+        self._parts, self._queue, self._value = parts, parts.queue(), value
+
+    def _moment(self, order: int) -> float:
+        return self._parts.wait_moment(order)
+
+    def _average(self, x: float, *, density: bool) -> float:
+        services, extra = divmod(x, self._value)
+        function = self._queue.pmf if density else self._queue.sf
+        return poisson_average(lambda since: function(services - since), self._parts.rate * (self._value - extra))
+
+    def _sf(self, x: Array) -> Array:
+        return np.array([self._average(one, density=False) for one in x])
+
+    def _pdf(self, x: Array) -> Array:
+        return self._parts.rate * np.array([self._average(one, density=True) for one in x])
 
 
 class _Parts:
@@ -65,7 +90,7 @@ class _Parts:
 
     def __init__(self, model: Queue) -> None:
         self.rate, self.load, self.service = model.arrivals.rate, model.load, model._service
-        self._model, self._waits = model, [1.0]
+        self._waits = [1.0]
 
     def wait_moment(self, order: int) -> float:
         """Takács's recursion."""
@@ -83,25 +108,41 @@ class _Parts:
         """Those left waiting when a service starts are the arrivals during that customer's wait."""
         return raw_moment(order, lambda k: self.rate**k * self.wait_moment(k))
 
+    def _phases(self) -> PhaseType:
+        if not isinstance(self.service, PhaseType):
+            raise NotAvailableError(
+                "with a scipy.stats service time, pollaczek-khinchine gives moments but no probabilities; "
+                "use qt.simulate, or a service time such as qt.Erlang, qt.Hyperexponential or qt.PhaseType"
+            )
+        return self.service
+
     @cached_property
-    def _embedded(self) -> Result[ContinuousDistribution]:
-        return _embedded.solve(self._model.replace(arrivals=Poisson(self.rate)))
+    def _waiting(self) -> DiscreteDistribution:
+        if isinstance(self.service, Deterministic):  # seen one service time apart, it is a slotted queue
+            counts = np.trim_zeros(poisson_terms(self.load)[1], "b")
+            return _Waiting(reflected_walk(counts.reshape(-1, 1, 1), 1)[0], served=0)
+        service = self._phases()
+        restarting = service.T + self.rate * service.alpha
+        return _Waiting(Levels(service.alpha, self.rate * visits(restarting, service._exits)[None]), served=1)
 
     def queue(self) -> DiscreteDistribution:
-        if not isinstance(service := self.service, PhaseType):
-            return self._embedded.queue
-        restarting = service.T + self.rate * service.alpha
-        return _Waiting(Levels(service.alpha, self.rate * visits(restarting, service._exits)[None]))
+        return self._waiting
 
-    def _ladder(self, service: PhaseType) -> TimeToExit:
+    def _ladder(self) -> TimeToExit:
         """The wait is a geometric number of remaining service times."""
+        service = self._phases()
         start = self.rate * service.alpha @ service._stays
         return TimeToExit(start, service.T + np.outer(service._exits, start), (1 - self.load) * service._exits)
 
     def wait(self) -> ContinuousDistribution:
-        return self._ladder(self.service) if isinstance(self.service, PhaseType) else self._embedded.wait
+        if isinstance(self.service, Deterministic):
+            return _ConstantServiceWait(self, self.service.value)
+        return self._ladder()
 
     def sojourn(self) -> ContinuousDistribution:
-        if not isinstance(self.service, PhaseType):
-            return self._embedded.sojourn
-        return self._ladder(self.service)._followed_by(self.service, 1 - self.load)
+        if isinstance(self.service, Deterministic):
+            return ShiftedContinuous(self.wait(), self.service.value)
+        wait, service = self._ladder(), self._phases()
+        rates = np.block([[wait.T, np.outer(wait._exits, service.alpha)], [0 * service.T, service.T]])
+        start = np.append(wait.alpha, (1 - self.load) * service.alpha)
+        return TimeToExit(start, rates, np.append(0 * service._exits, service._exits))

@@ -35,8 +35,7 @@ def compare(
         Indexed by ``"exact"``, the names of the approximations and ``"simulation"``. ``mean_error`` is the relative
         error of ``queue_mean``, and ``mean_margin`` the half-width of its 95% interval in the simulation. A number
         that a method does not give is ``pd.NA``. ``note`` holds the exact method, a failure or a caution.
-        Two classes have columns for each. For a tandem or a tree, ``queue_mean`` is the sum over its nodes. For a loss
-        system, ``mean_margin`` is that of the loss.
+        Two classes have columns for each. For a tandem or a tree, ``queue_mean`` is the sum over its nodes.
 
     Examples
     --------
@@ -47,8 +46,6 @@ def compare(
     """
     if not hasattr(model, "solve"):
         raise ModelError(f"model must be a queue, such as qt.Multiplexer or qt.Queue, got {model!r}")
-    if isinstance(approximations, str) or not isinstance(approximations, Iterable | None):
-        raise ModelError(f"approximations must be a list of names, got {approximations!r}")
     solvers = {"exact": model.solve}
     suitable = getattr(model, "approximations", ())
     for name in suitable if approximations is None else approximations:

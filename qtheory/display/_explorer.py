@@ -14,7 +14,7 @@ import ipywidgets as widgets
 from matplotlib import rc_context
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.ticker import AutoLocator, FuncFormatter, LogFormatterSciNotation, LogLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, LogFormatterSciNotation, NullLocator
 
 from .. import _checks as check
 from ..errors import ConvergenceError, ModelError
@@ -76,7 +76,7 @@ class Explorer(widgets.VBox):
                 raise ModelError(f"{name} must be a control, such as qt.slider({name!r}, [1, 2, 3]), got {control!r}")
         self._draw, self._panels, self.controls = draw, check.count("panels", panels), controls
         self._image = widgets.Image(format="png", layout={"align_self": "flex-start", "max_width": "100%"})
-        self._note, self._canvas = widgets.HTML(), FigureCanvasAgg()
+        self._note = widgets.HTML()
         #: Why there is no picture at the present settings, or an empty string.
         self.message = ""
         super().__init__([*controls.values(), self._image, self._note])
@@ -93,15 +93,13 @@ class Explorer(widgets.VBox):
         width = 7.2 if self._panels == 1 else 4.5 * self._panels
         figure = Figure(figsize=(width, 3.8))
         figure.subplots_adjust(left=0.8 / width, right=1 - 0.25 / width, bottom=0.14, top=0.91, wspace=0.24)
-        # One canvas for all the pictures, since matplotlib remembers the sizes of texts by canvas.
-        self._canvas.figure = figure
-        figure.set_canvas(self._canvas)
+        FigureCanvasAgg(figure)
         return figure
 
     def _render(self, _change: object = None) -> None:
         self.message, self._note.value = "", ""
         # Fixed margins: an automatic layout would double the time of a redraw, and make the axes jump.
-        with styled(), rc_context({"figure.constrained_layout.use": False, "axes.titley": 1.0}):
+        with styled(), rc_context({"figure.constrained_layout.use": False}):
             figure = self._blank()
             try:
                 axes = figure.subplots(ncols=self._panels, squeeze=False)[0]
@@ -120,18 +118,13 @@ class Explorer(widgets.VBox):
     def _show(self, figure: Figure) -> None:
         for ax in figure.axes:
             for axis in (ax.xaxis, ax.yaxis):
-                # Ticks take most of the time; on a logarithmic axis, above all the minor ones and typeset labels.
-                if isinstance(locator := axis.get_major_locator(), AutoLocator):
-                    locator.set_params(nbins=6)
-                elif isinstance(locator, LogLocator):
-                    low, high = sorted(axis.get_view_interval())
-                    locator.set_params(numticks=7, subs=(1, 2, 5) if high < 100 * low else None)
+                # Typeset labels and minor ticks take most of the time on a logarithmic axis.
                 if axis.get_scale() == "log":
                     axis.set_minor_locator(NullLocator())
                     if isinstance(axis.get_major_formatter(), LogFormatterSciNotation):
                         axis.set_major_formatter(FuncFormatter(_power_of_ten))
         picture = io.BytesIO()
-        self._canvas.print_png(picture, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
+        figure.canvas.print_png(picture, metadata={"Software": None})  # type: ignore[attr-defined]
         self._image.value = picture.getvalue()
 
     def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, Any]:
@@ -141,7 +134,7 @@ class Explorer(widgets.VBox):
 
 
 def _power_of_ten(value: float, _position: object) -> str:
-    exponent = round(math.log10(value)) if value > 0 else 0  # a very narrow axis gets even ticks, perhaps from 0
+    exponent = round(math.log10(value))
     if not math.isclose(value, 10.0**exponent) or 0 <= exponent <= 3:
         return f"{value:g}"
     return "10" + str(exponent).translate(_SUPERSCRIPTS)

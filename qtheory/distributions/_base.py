@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,9 +16,6 @@ from ..errors import ModelError, TooLargeError
 
 #: Counts beyond this are treated as this, which keeps sums of them within 64 bits.
 _FARTHEST = 2.0**52
-
-#: The binomial coefficients of a higher order overflow.
-_HIGHEST_ORDER = 1029
 
 
 def binomial_moment(order: int, first: Callable[[int], float], second: Callable[[int], float]) -> float:
@@ -78,8 +74,6 @@ class Distribution(ABC):
         """The raw moment E[X^order]."""
         order = check.count("order", order, least=0)
         try:
-            if order > _HIGHEST_ORDER:
-                raise OverflowError
             with np.errstate(over="raise"):
                 return float(self._moment(order)) if order else 1.0
         except (FloatingPointError, OverflowError):
@@ -130,11 +124,10 @@ class Distribution(ABC):
         return check.elementwise(lambda flat: np.array([quantile(level) for level in flat]), levels)
 
     def __repr__(self) -> str:
-        known = []
-        with suppress(ModelError):
-            known.append(f"mean {self.mean():.6g}")
-            known.append(f"std {self.std():.6g}")
-        return f"<distribution: {', '.join(known) or 'its moments are not available by this method'}>"
+        try:
+            return f"<distribution: mean {self.mean():.6g}, std {self.std():.6g}>"
+        except ModelError:
+            return "<distribution: its moments are not available by this method>"
 
 
 class DiscreteDistribution(Distribution):

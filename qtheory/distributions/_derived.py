@@ -137,34 +137,20 @@ class WithService(DiscreteDistribution):
         return np.where(x >= self._servers, self._queue.sf(x - self._servers), below)
 
 
-class _Mixed(Distribution):
-    """One of several variables, picked in proportion to `weights`."""
+class Mixture(DiscreteDistribution):
+    """One of several counts, picked in proportion to `weights`."""
 
-    def __init__(self, weights: Sequence[float], parts: Sequence[Any]) -> None:
+    def __init__(self, weights: Sequence[float], parts: Sequence[DiscreteDistribution]) -> None:
         self._parts = [(weight / sum(weights), part) for weight, part in zip(weights, parts, strict=True) if weight]
 
-    def _average(self, function: str, x: Any) -> Any:
-        return sum(weight * getattr(part, function)(x) for weight, part in self._parts)
-
     def _moment(self, order: int) -> float:
-        return self._average("moment", order)
+        return sum(weight * part.moment(order) for weight, part in self._parts)
+
+    def _pmf(self, n: Array) -> Array:
+        return np.sum([weight * part.pmf(n) for weight, part in self._parts], axis=0)
 
     def _sf(self, x: Array) -> Array:
-        return self._average("sf", x)
+        return np.sum([weight * part.sf(x) for weight, part in self._parts], axis=0)
 
     def _largest(self) -> float:
         return max(part._largest() for _, part in self._parts)
-
-
-class Mixture(_Mixed, DiscreteDistribution):
-    """One of several counts."""
-
-    def _pmf(self, n: Array) -> Array:
-        return self._average("pmf", n)
-
-
-class ContinuousMixture(_Mixed, ContinuousDistribution):
-    """One of several times."""
-
-    def _pdf(self, x: Array) -> Array:
-        return self._average("pdf", x)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -18,26 +17,15 @@ class Streamed(DiscreteDistribution):
     """`stream()` yields the weights of 0, 1, 2, ..., each with a bound on all later ones. At most `most` are taken."""
 
     def __init__(self, stream: Callable[[], Iterator[tuple[float, float]]], most: int) -> None:
-        self._start, self._most = stream, most
-        self._restart()
-
-    def _restart(self) -> None:
-        self._stream, self._left = self._start(), np.inf
+        self._stream, self._most, self._left = stream(), most, np.inf
         self._weights: list[float] = []
 
     def _table(self, reach: int) -> Tabulated:
-        try:
-            return self._followed(reach)
-        except KeyboardInterrupt:  # it ends the generator, and the reader may well ask again
-            self._restart()
-            raise
-
-    def _followed(self, reach: int) -> Tabulated:
         """Go on until what is left is negligible beside the weight beyond `reach`."""
         beyond = sum(self._weights[reach + 1 :])
         with progress(None, "following a cell", self._most) as bar:
             while self._left > max(1e-14 * beyond, 1e-300):
-                if len(self._weights) >= self._most or self._hopeless():
+                if len(self._weights) >= self._most:
                     raise TooLargeError(
                         "following a cell through this buffer takes too long; use a smaller capacity, or qt.simulate"
                     )
@@ -46,16 +34,6 @@ class Streamed(DiscreteDistribution):
                 self._weights.append(weight)
                 bar.update()
         return Tabulated(np.array(self._weights) / sum(self._weights))
-
-    def _hopeless(self) -> bool:
-        """Whether the weights fall ever more slowly, and so slowly that the most that may be taken will not do."""
-        if not (taken := len(self._weights)) or taken % 4096:
-            return False
-        first, second, third = (sum(self._weights[taken - 1024 * k :][:1024]) for k in (3, 2, 1))
-        if not 0 < third < second < first:
-            return False
-        decay = math.log(second / third)
-        return decay < 1.01 * math.log(first / second) and decay * self._most / 1024 < 15
 
     def _moment(self, order: int) -> float:
         return self._table(int(order * self._table(0).mean())).moment(order)

@@ -14,7 +14,6 @@ import pandas as pd
 
 from .. import _checks as check
 from ..errors import ModelError
-from ..studies._workers import as_executor, one_thread
 from ._exhibit import Exhibit
 from ._gallery import order
 from ._recipe import Recipe
@@ -60,7 +59,7 @@ def _same(first: Any, second: Any) -> bool:
     return np.array_equal(np.array(first, dtype=object), np.array(second, dtype=object))
 
 
-def reproduce(exhibit: str, /, *, full: bool = False, executor: Any = None, **parameters: Any) -> Exhibit:
+def reproduce(exhibit: str, /, *, full: bool = False, executor: Executor | None = None, **parameters: Any) -> Exhibit:
     """Compute a figure or table of a source text, and check it against the text.
 
     Parameters
@@ -69,9 +68,8 @@ def reproduce(exhibit: str, /, *, full: bool = False, executor: Any = None, **pa
         An id such as ``"pieloor:table-3.8"``. `qtheory.exhibits.catalogue` lists them with their parameters.
     full : bool
         Run a random study at its full size. The default is a quick one, of about two seconds.
-    executor : concurrent.futures.Executor or Dask client, optional
-        Spreads the problems of a study over its workers; any other exhibit goes to one of them, unless it measures
-        time. The numbers stay the same.
+    executor : concurrent.futures.Executor, optional
+        Spreads the problems of a study over its workers. The numbers stay the same.
     **parameters
         Values in place of the text's. Unless they only change the size or the seed of a study, the text's numbers no
         longer apply: there are then no checks, and the verdict is ``"changed"``.
@@ -87,24 +85,11 @@ def reproduce(exhibit: str, /, *, full: bool = False, executor: Any = None, **pa
     defaults = recipe.defaults(full)
     for name in parameters:
         check.choice(f"parameter of {exhibit}:", name, defaults)
-    if (workers := as_executor(executor)) and recipe.travels:
-        return assemble(recipe, full, parameters, workers.submit(compute, exhibit, defaults | parameters).result())
-    return assemble(recipe, full, parameters, compute(exhibit, defaults | parameters, workers))
-
-
-def compute(exhibit: str, parameters: dict[str, Any], executor: Executor | None = None) -> pd.DataFrame:
-    """The data of an exhibit. This is the part that a worker can do."""
     token = EXECUTOR.set(executor)
     try:
-        with one_thread():
-            return recipes()[exhibit].compute(**parameters)
+        data = recipe.compute(**(defaults | parameters))
     finally:
         EXECUTOR.reset(token)
-
-
-def assemble(recipe: Recipe, full: bool, parameters: dict[str, Any], data: pd.DataFrame) -> Exhibit:
-    """Judge the data that these changes of the parameters gave."""
-    defaults = recipe.defaults(full)
     changed = any(not _same(value, defaults[name]) for name, value in parameters.items() if name not in recipe.sizes)
     checks = () if changed else tuple(recipe.checks(data))
     judgement = CHANGED if changed else "timing" if recipe.timing else verdict(checks)
@@ -113,4 +98,4 @@ def assemble(recipe: Recipe, full: bool, parameters: dict[str, Any], data: pd.Da
     )
     if "failed" in data and data["failed"].any():
         note = f"{note} Some problems could not be computed; the column `failed` counts them.".strip()
-    return Exhibit(recipe.id, recipe.title, note, defaults | parameters, data, checks, judgement, recipe)
+    return Exhibit(exhibit, recipe.title, note, defaults | parameters, data, checks, judgement, recipe)

@@ -7,8 +7,7 @@ import io
 import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
-from html import escape
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,12 +22,6 @@ if TYPE_CHECKING:
 
 #: Longer data are left out of an exhibit's printed form.
 MOST_ROWS_SHOWN = 40
-
-
-def _png_of(figure: Figure) -> bytes:
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=100, metadata={"Software": None})
-    return picture.getvalue()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,7 +50,7 @@ class Exhibit:
 
     @property
     def _size(self) -> str:
-        return self._recipe.size(self.parameters)
+        return ", ".join(f"{name}={self.parameters[name]}" for name in self._recipe.sizes)
 
     @cached_property
     def figure(self) -> Figure | None:
@@ -73,32 +66,24 @@ class Exhibit:
             self._recipe.draw(figure.subplots(), self.data)
             heading = textwrap.fill(f"{self.id}  {self.title}" + (f" ({self._size})" if self._size else ""), 95)
             figure.suptitle(heading, x=0.01, ha="left", fontsize=10.5)
-        # So that a notebook shows it even if pyplot has not been used.
-        figure._repr_png_ = partial(_png_of, figure)  # type: ignore[attr-defined]
         return figure
 
     def _png(self) -> bytes | None:
-        return None if self.figure is None else _png_of(self.figure)
+        if self.figure is None:
+            return None
+        picture = io.BytesIO()
+        self.figure.savefig(picture, format="png", dpi=100, metadata={"Software": None})
+        return picture.getvalue()
 
     def save(self, folder: str | PathLike[str]) -> list[Path]:
         """Write the data and the picture under `folder`, enter them in its index and gallery, and give their paths."""
         from ._gallery import store
 
-        return store(self, Path(folder).expanduser())
+        return store(self, Path(folder))
 
     def _check_table(self) -> pd.DataFrame:
         rows = [(one.what, one.printed, one.computed, one.outcome) for one in self.checks]
         return pd.DataFrame(rows, columns=["check", "printed", "computed", "outcome"])
-
-    def _html(self) -> str:
-        """All but the picture."""
-        title, note = escape(self.title), escape(self.note)
-        parts = [f"<p><b>{self.id}</b>: {title}. Verdict: <b>{self.verdict}</b>. {note}</p>"]
-        tables = [self.data] * (self._recipe.draw is None) + [self._check_table()] * bool(self.checks)
-        for table in tables:
-            cells = table.to_html(index=False, border=0, na_rep="", float_format="{:.8g}".format)
-            parts.append(f'<div class="jp-RenderedHTMLCommon" style="max-height: 24em; overflow: auto">{cells}</div>')
-        return "".join(parts)
 
     def __repr__(self) -> str:
         parts = [f"{self.id}  {self.title}" + (f"\n({self._size})" if self._size else "")]

@@ -5,26 +5,23 @@ The index and the checks are the record; a page is rebuilt from them, so exhibit
 
 from __future__ import annotations
 
+import os
 import re
-from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
 
 from ..errors import ModelError
 from ._exhibit import MOST_ROWS_SHOWN, Exhibit
-from ._recipe import Recipe
 from ._texts import TEXTS
-from ._verdicts import CHANGED, MEANINGS
-
-_INDEX = ["id", "verdict", "title", "note"]
+from ._verdicts import MEANINGS
 
 
 def store(exhibit: Exhibit, folder: Path) -> list[Path]:
     """Write one exhibit, and keep whatever else the folder holds."""
     text, name = exhibit.id.split(":")
     note = " ".join(filter(None, [exhibit.note, exhibit._size and f"Run with {exhibit._size}."]))
-    entry = pd.DataFrame([(exhibit.id, exhibit.verdict, exhibit.title, note)], columns=_INDEX)
+    entry = pd.DataFrame([{"id": exhibit.id, "verdict": exhibit.verdict, "title": exhibit.title, "note": note}])
     checks = exhibit._check_table()
     checks.insert(0, "id", exhibit.id)
     # Read first: a folder that holds someone else's index is refused before anything in it changes.
@@ -35,30 +32,12 @@ def store(exhibit: Exhibit, folder: Path) -> list[Path]:
     if picture := exhibit._png():
         files[folder / text / f"{name}.png"] = picture
     (folder / text).mkdir(parents=True, exist_ok=True)
-    # The index vouches for the files, so an old entry that says otherwise goes first, and the new one comes last.
-    if _entries(folder).get(exhibit.id, (exhibit.verdict, note)) != (exhibit.verdict, note):
-        _write(folder / "index.csv", _csv(index[index["id"] != exhibit.id]))
-    for path, content in (files | {folder / text / "checks.csv": _csv(checks)}).items():
+    for path, content in (
+        files | {folder / text / "checks.csv": _csv(checks), folder / "index.csv": _csv(index)}
+    ).items():
         _write(path, content)
     _write(folder / text / "README.md", _page(folder / text, index[index["id"].str.startswith(f"{text}:")], checks))
-    _write(folder / "index.csv", _csv(index))
     return list(files)
-
-
-def finished(folder: Path, recipes: Iterable[Recipe], full: bool) -> dict[str, str]:
-    """The verdicts of those exhibits that the folder holds whole, at this size."""
-    entries, found = _entries(folder), {}
-    for recipe in recipes:
-        verdict, note = entries.get(recipe.id, (CHANGED, ""))
-        stem, size = folder / recipe.id.replace(":", "/"), recipe.size(recipe.defaults(full))
-        whole = all(Path(f"{stem}.{suffix}").exists() for suffix in ["csv", "png"][: 2 if recipe.draw else 1])
-        if whole and verdict != CHANGED and note.endswith(size and f"Run with {size}."):
-            found[recipe.id] = verdict
-    return found
-
-
-def _entries(folder: Path) -> dict[str, tuple[str, str]]:
-    return {row.id: (row.verdict, row.note) for row in _existing(folder / "index.csv", _INDEX).itertuples()}
 
 
 def _csv(frame: pd.DataFrame) -> bytes:
@@ -67,7 +46,7 @@ def _csv(frame: pd.DataFrame) -> bytes:
 
 def _write(path: Path, content: bytes) -> None:
     """Write under another name first, so that an interruption leaves the old file whole."""
-    partial = path.with_name(f".{path.name}.partial")
+    partial = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         partial.write_bytes(content)
         partial.replace(path)
@@ -86,21 +65,17 @@ def order(exhibit: str) -> tuple[str, list[int], str]:
     return text, [int(part) if part.isdigit() else 1000 + sum(part.encode()) for part in (chapter, number)], name
 
 
-def _existing(path: Path, columns: list[str]) -> pd.DataFrame:
-    try:
-        old = _read(path) if path.exists() else pd.DataFrame(columns=columns)
-    except ValueError:
-        old = pd.DataFrame()
-    if list(old.columns) != columns:
-        raise ModelError(
-            f"{path} is not a UTF-8, comma-separated file with the columns {', '.join(columns)}, so it was "
-            "left as it is. Move it away, or choose another folder."
-        )
-    return old
-
-
 def _merged(path: Path, exhibit: str, rows: pd.DataFrame) -> pd.DataFrame:
-    if len(old := _existing(path, list(rows.columns))):
+    if path.exists():
+        try:
+            old = _read(path)
+        except ValueError:
+            old = pd.DataFrame()
+        if list(old.columns) != list(rows.columns):
+            raise ModelError(
+                f"{path} is not a UTF-8, comma-separated file with the columns {', '.join(rows.columns)}, so it was "
+                "left as it is. Move it away, or choose another folder."
+            )
         rows = pd.concat([old[old["id"] != exhibit], rows], ignore_index=True)
     return rows.loc[sorted(rows.index, key=lambda row: order(rows.at[row, "id"]))]
 

@@ -60,12 +60,3 @@ class Recipe:
     def sizes(self) -> tuple[str, ...]:
         """The parameters that say how large a run is, not what it is about."""
         return (*self.full, *(["rng"] if "rng" in self.defaults(False) else []))
-
-    def size(self, parameters: Mapping[str, Any]) -> str:
-        """Those parameters in words."""
-        return ", ".join(f"{name}={parameters[name]}" for name in dict.fromkeys(self.sizes))
-
-    @property
-    def travels(self) -> bool:
-        """Whether it goes to a worker whole. A study sends its problems instead, and run times are measured here."""
-        return not self.timing and "problems" not in self.defaults(False)

@@ -31,10 +31,6 @@ def clipped_walk(steps: Array, down: int, top: int, *, rising: bool) -> Array:
         raise ModelError("the walk has no unique steady state: it stays near the level where it starts") from None
 
 
-def _same(new: Array, old: Array) -> bool:
-    return bool((np.abs(new - old) <= 4e-15 * new + 1e-305).all())
-
-
 class _Elimination:
     """Censor the levels from the top down, then recover their probabilities from the bottom up."""
 
@@ -44,26 +40,30 @@ class _Elimination:
         self.stays: list[Array] = []  # for levels top, top - 1, ...: the visits to it before a lower one
         self.falls: list[Array] = []  # and where that lower one is entered
 
-    def _band(self) -> Array:
-        """The transitions from levels n - up, ..., n, which are stacked. Item k holds those into level n - down + k."""
-        longest_first = np.arange(self.down + 1)[:, None] + np.arange(self.up, -1, -1)
-        return self.steps[longest_first].reshape(self.down + 1, -1, self.size)
+    def _band(self, *, clipped: bool) -> Array:
+        """The transitions from levels n - up, ..., n to levels n - down, ..., n, where n may be the top."""
+        band = np.zeros((self.up + 1, self.size, self.down + 1, self.size))
+        for target in range(self.down + 1):
+            index = self.up - np.arange(self.up + 1) + target
+            band[:, :, target] = self.steps[index]
+        if clipped:
+            band[:, :, -1] = np.cumsum(self.steps[::-1], axis=0)[: self.up + 1]
+        return band.reshape((self.up + 1) * self.size, -1)
 
     def _censor(self) -> Array:
         """Remove every level but 0. Once the band stops changing, the lower levels repeat the last one."""
-        size, band, spare = self.size, self._band(), self._band()
-        band[-1] = np.cumsum(self.steps[::-1], axis=0)[: self.up + 1].reshape(-1, size)  # all that pass the top
+        size = self.size
+        plain, band = self._band(clipped=False), self._band(clipped=True)
         for level in progress(range(self.top), "eliminating"):
-            stay = visits(band[-1, -size:], band[:-1, -size:].sum(axis=(0, 2)))
-            fall = stay @ band[:-1, -size:]
+            falling = band[-size:, :-size]
+            stay = visits(band[-size:, -size:], falling.sum(axis=1))
+            fall = stay @ falling
             self.stays.append(stay)
             if self.up > 1:
-                self.falls.append(fall.transpose(1, 0, 2).reshape(size, -1))
-            np.matmul(band[-1, :-size], fall, out=spare[1:, size:])
-            spare[1:, size:] += band[:-1, :-size]
-            spare[-1, :size] = self.steps[-1]  # from the lowest of these levels, only the longest jump reaches n
-            band, spare = spare, band
-            if level % 4 == 3 and _same(stay, self.stays[-2]) and _same(band[1:], spare[1:]):
+                self.falls.append(fall)
+            previous, band = band, plain.copy()
+            band[size:, size:] = previous[:-size, :-size] + previous[:-size, -size:] @ fall
+            if level % 8 == 7 and (np.abs(band - previous) <= 4e-15 * band + 1e-305).all():
                 break
         return band
 
@@ -71,9 +71,9 @@ class _Elimination:
         size, up, top = self.size, self.up, self.top
         band = self._censor()
         levels = np.zeros((top + up, size))  # level n is row n + up - 1
-        levels[up - 1] = balance(band[:, -size:].sum(axis=0), "the walk")
+        levels[up - 1] = balance(band[-size:].reshape(size, -1, size).sum(axis=1), "the walk")
         repeating = top - len(self.stays)
-        weights = band[-1, :-size] @ self.stays[-1]
+        weights = band[:-size, -size:] @ self.stays[-1]
         for level in range(1, repeating + 1):
             levels[level + up - 1] = levels[level - 1 : level + up - 1].ravel() @ weights
         levels = levels[up - 1 :]
@@ -93,11 +93,6 @@ class _Elimination:
         """The flow that enters `level` from below, directly or by falling back from higher levels."""
         down, size = self.down, self.size
         flow = np.concatenate([np.zeros(down * size), inflow[level : level + self.up].ravel()])
-        if down == 1:  # Horner's rule
-            carried = flow[-size:]
-            for above in range(len(flow) // size - 2, 0, -1):
-                carried = carried.dot(self.falls[self.top - level - above]) + inflow[level + above - 1]
-            return carried
         for above in range(len(flow) // size - down - 1, 0, -1):
             start = (down + above) * size
             flow[above * size : start] += flow[start : start + size] @ self.falls[self.top - level - above]

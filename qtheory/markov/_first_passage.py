@@ -53,7 +53,7 @@ def first_passage(blocks: ArrayLike) -> FirstPassage:
 
     References
     ----------
-    D. A. Bini, G. Latouche and B. Meini, *Numerical Methods for Structured Markov Chains*, Oxford, 2005.
+    .. [1] D. A. Bini, G. Latouche and B. Meini, *Numerical Methods for Structured Markov Chains*, Oxford, 2005.
 
     Examples
     --------
@@ -75,10 +75,7 @@ def solve_first_passage(blocks: Array) -> FirstPassage:
     patience = 30 + 8 * size // len(blocks)
     passage, iterations, settled = _iterate(blocks, np.eye(size), patience)
     if not settled:
-        try:
-            passage, steps = _newton(blocks, passage)
-        except ConvergenceError:  # a long phase that drifts upwards can leave the start too far off
-            passage, steps = _newton(blocks, _from_below(blocks))
+        passage, steps = _newton(blocks, passage)
         # Newton's errors are absolute. Plain steps restore the relative accuracy of the tiny entries.
         passage, polish, _ = _iterate(blocks, np.maximum(passage, 0), _POLISHING_STEPS)
         iterations += steps + polish
@@ -122,18 +119,6 @@ def _newton(blocks: Array, passage: Array) -> tuple[Array, int]:
         if size < 1e-13 or earlier / 2 < size < 1e-9:
             return passage, step
     raise ConvergenceError(f"Newton's method for the first-passage matrix did not settle in {_NEWTON_STEPS} steps")
-
-
-def _from_below(blocks: Array) -> Array:
-    """A start near G. Newton's method from 0, with no shift, always rises to it, but cannot give its last digits."""
-    passage = np.zeros(blocks.shape[1:])
-    for _ in progress(range(_NEWTON_STEPS), "Newton's method"):
-        sums = partial_sums(blocks, passage)
-        passage = passage + solve_sylvester(sums, passage, blocks[0] + sums[0] @ passage - passage)
-        if passage.sum(axis=1).min() > 1 - 1e-4:
-            break
-    passage = np.maximum(passage, 0)
-    return passage / passage.sum(axis=1, keepdims=True)
 
 
 def solve_sylvester(left: Array, right: Array, target: Array) -> Array:

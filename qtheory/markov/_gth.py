@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cache
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,9 +11,6 @@ from ..errors import ModelError
 
 #: Up to this size a matrix is inverted entry by entry; above it, by halves, so that BLAS does the work.
 _BLOCK = 48
-
-#: From this size on LAPACK is tried first. Its pivots may differ by so much from those that need no subtraction.
-_LAPACK_FROM, _PIVOT_ERROR = 5, 4e-15
 
 
 class Trapped(ArithmeticError):
@@ -38,8 +33,8 @@ def stationary(matrix: ArrayLike) -> Array:
 
     References
     ----------
-    W. K. Grassmann, M. I. Taksar and D. P. Heyman, "Regenerative analysis and steady state distributions for
-    Markov chains", *Operations Research* 33, 1985.
+    .. [1] W. K. Grassmann, M. I. Taksar and D. P. Heyman, "Regenerative analysis and steady state distributions for
+       Markov chains", *Operations Research* 33, 1985.
 
     Examples
     --------
@@ -54,8 +49,6 @@ def stationary(matrix: ArrayLike) -> Array:
 def balance(flows: Array, name: str) -> Array:
     """`stationary` without the checks. Only the entries off the diagonal are read."""
     size = len(flows)
-    if size > _BLOCK and (quick := _balance_by_halves(flows)) is not None:
-        return quick
     order = np.arange(size)
     work = flows.astype(float)
     if (closed := _eliminate(work)) > 0:
@@ -76,21 +69,6 @@ def balance(flows: Array, name: str) -> Array:
     return (weights / weights.sum())[np.argsort(order)]
 
 
-def _balance_by_halves(flows: Array) -> Array | None:
-    """Censor half of the states at once. Chains that are reducible, or near the limits of floats, give None."""
-    half = len(flows) // 2
-    try:
-        with np.errstate(over="ignore", invalid="ignore"):
-            lingering = flows[:half, half:] @ visits(flows[half:, half:], flows[half:, :half].sum(axis=1))
-        if not lingering.max() < 1e50:
-            return None
-        head = balance(flows[:half, :half] + lingering @ flows[half:, :half], "")
-    except (Trapped, ModelError):
-        return None
-    weights = np.append(head, head @ lingering)
-    return weights / weights.sum()
-
-
 def _eliminate(work: Array) -> int:
     """Censor the states from the last down to the second. Give the first that reaches no earlier one, or 0."""
     for state in range(len(work) - 1, 0, -1):
@@ -109,8 +87,6 @@ def visits(moves: Array, exits: Array | None = None) -> Array:
     Without it only the pivots involve a subtraction. Either way the result has no negative entry.
     """
     size = len(moves)
-    if exits is not None and _LAPACK_FROM <= size <= 2 * _BLOCK and (quick := _visits_by_lu(moves, exits)) is not None:
-        return quick
     if size <= _BLOCK:
         return _visits_by_entry(moves, exits)
     half = size // 2
@@ -120,35 +96,6 @@ def visits(moves: Array, exits: Array | None = None) -> Array:
     second = visits(moves[half:, half:] + back @ enter, None if exits is None else exits[half:] + linger @ exits[:half])
     returned = second @ linger
     return np.block([[first + enter @ returned, enter @ second], [returned, second]])
-
-
-def _visits_by_lu(moves: Array, exits: Array) -> Array | None:
-    """The same by LAPACK, or None if that was less accurate.
-
-    Without exchanges of rows, only the pivots of an LU factorisation subtract. Each should equal the sum of the flows
-    that leave its state, the exits included, so each column of multipliers should add up to -1. That is checked.
-    """
-    from scipy.linalg.lapack import dgetrf, dgetri
-
-    size = len(moves)
-    steps, below, tilt = _layout(size)
-    work = np.empty((size, size + 1))
-    work[:, :size], work[:, size] = moves, exits
-    diagonal = work.reshape(-1)[:: size + 2]
-    diagonal[:] = 0
-    diagonal[:] = -work.sum(axis=1)
-    factors, rows, failed = dgetrf((work * tilt).T, overwrite_a=True)
-    if failed or (rows != steps).any() or not factors.diagonal().min() > 1e-100:
-        return None
-    if not np.abs((1 / tilt) @ (factors * below) * tilt[:-1] + 1).max() < _PIVOT_ERROR:
-        return None
-    return np.abs(dgetri(factors[:size], rows, 64 * size)[0].T * tilt[:-1, None])
-
-
-@cache
-def _layout(size: int) -> tuple[Array, Array, Array]:
-    """The rows in order, the places of the multipliers, and a scaling of the rows that breaks ties for the diagonal."""
-    return np.arange(size), np.tri(size + 1, size, -1), 1e-9 * np.arange(size + 1) - 1
 
 
 def _visits_by_entry(moves: Array, exits: Array | None) -> Array:

@@ -48,15 +48,12 @@ class Levels:
 
     def vectors(self, count: int) -> Array:
         """``x[0]``, ..., ``x[count - 1]`` in full."""
-        (order, size), ahead = self._stack.shape, self._stack
-        if count > 4096 and order <= 128:  # the map from the last few levels to the next hundred or more
-            for _ in range(7):
-                ahead = np.hstack([ahead, np.hstack([np.eye(order), ahead])[:, -order:] @ ahead])
-        flat = np.zeros(order + count * size + ahead.shape[1])
-        flat[order - size : order] = self.first
-        for end in range(order, order + (count - 1) * size, ahead.shape[1]):
-            flat[end : end + ahead.shape[1]] = flat[end - order : end] @ ahead
-        return flat[order - size :][: count * size].reshape(count, size)
+        lags = len(self._weights)
+        rows = np.zeros((lags - 1 + count, len(self.first)))
+        rows[lags - 1] = self.first
+        for level in range(1, count):
+            rows[lags - 1 + level] = rows[level - 1 : level - 1 + lags].ravel() @ self._stack
+        return rows[lags - 1 :]
 
     def moment(self, order: int) -> Array:
         """The sum of ``n**order * x[n]``, by group."""

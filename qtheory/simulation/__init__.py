@@ -1,17 +1,6 @@
 """Simulation of the queues. It reads a model's parameters and shares no code with the solvers that it checks."""
 
-from ._calls import MultirateSimulation, VaryingCapacitySimulation
-from ._days import TransientSimulation
 from ._result import GeoSimulation, NetworkSimulation, PrioritySimulation, SimulationResult
 from ._simulate import simulate
 
-__all__ = [
-    "GeoSimulation",
-    "MultirateSimulation",
-    "NetworkSimulation",
-    "PrioritySimulation",
-    "SimulationResult",
-    "TransientSimulation",
-    "VaryingCapacitySimulation",
-    "simulate",
-]
+__all__ = ["GeoSimulation", "NetworkSimulation", "PrioritySimulation", "SimulationResult", "simulate"]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numba
 import numpy as np
@@ -76,7 +76,6 @@ class QueueRun(Run):
         # Separate streams, so that two queues run with one seed see the same arrivals.
         arrival_rng, self._service_rng = (np.random.default_rng(seed) for seed in rng.integers(2**63, size=2))
         self._model, self._timed, self.time_scale = model, timed, model._service.mean()
-        self.pace = model.arrivals.rate if timed else 1.0
         self._feed = Feed(model.arrivals._gaps(arrival_rng))
         self._clock, self._free, self._leaving = 0.0, np.zeros(0), np.zeros(0)
 
@@ -92,14 +91,7 @@ class QueueRun(Run):
             self._play(stretch, arrivals, stretch.stop if self._timed and finished else arrivals[-1])
             yield self._clock if self._timed else self.arrived
 
-    def follow(self, stretch: Stretch, before: QueueRun, first: QueueRun) -> None:
-        """Serve those who have just left `before`, in a line whose positions are those of its `first` node."""
-        came, offset = first._came, first.arrived - len(first._came)
-        self._play(stretch, before._left, first._clock, lambda times: offset + np.searchsorted(came, times))
-
-    def _play(
-        self, stretch: Stretch, arrivals: Array, stop: float, number: Callable[[Array], Array] | None = None
-    ) -> None:
+    def _play(self, stretch: Stretch, arrivals: Array, stop: float) -> None:
         model, room = self._model, self.present + len(arrivals)
         if room > len(self._leaving):
             self._leaving = np.pad(self._leaving, (0, room))
@@ -114,19 +106,10 @@ class QueueRun(Run):
 
         edges, held = np.concatenate([[self._clock], times, [stop]]), np.append(self.present, numbers)
         spans, queued = np.diff(edges), np.maximum(held - model.servers, 0)
-        if self._timed:
-            events, entries = edges[1:], arrivals
-        elif number:
-            events, entries = number(edges[1:]), number(arrivals)
-        else:
-            events, entries = (
-                self.arrived + np.append(customers, len(arrivals)),
-                self.arrived + np.arange(len(arrivals)),
-            )
-        batches = stretch.batches(events)
+        batches = stretch.batches(edges[1:] if self._timed else self.arrived + np.append(customers, len(arrivals)))
         stretch.system.add(batches, held, spans)
         stretch.queue.add(batches, queued, spans)
-        batches = stretch.batches(entries)
+        batches = stretch.batches(arrivals if self._timed else self.arrived + np.arange(len(arrivals)))
         stretch.loss.add(batches, (~admitted).astype(np.int64))
         waits, services = waits[admitted], services[admitted]
         stretch.wait.add(batches[admitted], waits)
@@ -139,10 +122,4 @@ class QueueRun(Run):
             )
             self._keep("customers", arrival=entered, wait=waits, departure=entered + waits + services)
         self._count(len(arrivals), len(times) - len(arrivals), len(arrivals) - len(waits), int(held[-1]))
-        self._clock, self._came, self._log = stop, arrivals, (times, held)
-
-    @property
-    def _left(self) -> Array:
-        """The departures of the last stretch played."""
-        times, held = self._log
-        return times[np.diff(held) < 0]
+        self._clock = stop

@@ -54,11 +54,6 @@ class BatchMeans:
         half = float(stdtrit(len(deviations) - 1, (1 + level) / 2) * error)
         return max(self.mean - half, self._least), max(self.mean + half, self._least)
 
-    def loss_cautions(self) -> tuple[str, ...]:
-        """A caution if these are losses, and too rare for their interval to hold."""
-        caution = "the run is too short to trust for the loss: fewer than 30 of its batches lost anything"
-        return (caution,) if np.count_nonzero(self.sums) < 30 else ()
-
     def memory(self) -> float:
         """The correlation of neighbours among batches a quarter as long as those of the interval."""
         deviations = self._deviations(4 * _GROUPS)

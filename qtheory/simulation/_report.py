@@ -12,12 +12,13 @@ from ..errors import ModelError
 from ._estimates import BatchMeans, EstimatedCounts, estimate
 from ._geo import GeoRun
 from ._network import NetworkRun
+from ._priority import PriorityRun
 from ._result import GeoSimulation, NetworkSimulation, PrioritySimulation, SimulationResult
-from ._run import Ledger
+from ._run import Run
 from ._tally import Stretch
 
 
-def report(model: Any, run: Ledger, kept: list[Stretch], name: str) -> Any:
+def report(model: Any, run: Run, kept: list[Stretch], name: str) -> Any:
     """The result of the `kept` stretches. `name` is the argument that makes a run longer."""
     parts = [(part, [stretch.parts[i] for stretch in kept]) for i, part in enumerate(run.parts)]
     capacities = getattr(model, "capacities", None) or [model.capacity]
@@ -25,7 +26,7 @@ def report(model: Any, run: Ledger, kept: list[Stretch], name: str) -> Any:
     if isinstance(run, NetworkRun):
         nodes = tuple(_queue(node, *part, name) for node, part in zip(model.nodes, parts, strict=True))
         return NetworkSimulation(**_common(model, run, kept, load, any(capacities)), nodes=nodes)
-    if not parts:
+    if not isinstance(run, PriorityRun):
         return _queue(model, run, kept, name, load)
     both = _fields(model, run, kept, name, load)
     for rate, (_, own) in zip(model._rates, parts, strict=True):
@@ -41,14 +42,14 @@ def report(model: Any, run: Ledger, kept: list[Stretch], name: str) -> Any:
     return PrioritySimulation(**both, high=high, low=low, _covariance=covariance)
 
 
-def _queue(model: Any, run: Ledger, kept: list[Stretch], name: str, load: float = 0.0) -> SimulationResult:
+def _queue(model: Any, run: Run, kept: list[Stretch], name: str, load: float = 0.0) -> SimulationResult:
     fields = _fields(model, run, kept, name, load)
     if isinstance(run, GeoRun):
         return GeoSimulation(**fields, interdeparture=EstimatedCounts([stretch.gaps for stretch in kept]))
     return SimulationResult(**fields)
 
 
-def _fields(model: Any, run: Ledger, kept: list[Stretch], name: str, load: float, whose: str = "") -> dict[str, Any]:
+def _fields(model: Any, run: Run, kept: list[Stretch], name: str, load: float, whose: str = "") -> dict[str, Any]:
     if not all(any(getattr(one, tally).totals[:, 0].any() for one in kept) for tally in ("wait", "system", "loss")):
         raise ModelError(
             f"nothing{whose} was admitted and served, or no time passed, after the warm-up; raise {name} or the rate"
@@ -58,7 +59,7 @@ def _fields(model: Any, run: Ledger, kept: list[Stretch], name: str, load: float
     return _common(model, run, kept, load, model.capacity is not None) | laws | tables
 
 
-def _common(model: Any, run: Ledger, kept: list[Stretch], load: float, finite: bool) -> dict[str, Any]:
+def _common(model: Any, run: Run, kept: list[Stretch], load: float, finite: bool) -> dict[str, Any]:
     queue, system, losses = (BatchMeans.of([getattr(one, x) for one in kept]) for x in ("queue", "system", "loss"))
     counts = {count: getattr(run, count) for count in ("arrived", "served", "lost", "present")}
     return counts | {
@@ -66,16 +67,14 @@ def _common(model: Any, run: Ledger, kept: list[Stretch], load: float, finite: b
         "method": "simulation",
         "loss": min(losses.mean, 1.0),  # what is lost after the warm-up may have come during it
         "warmup": kept[0].start,
-        "cautions": tuple(_cautions(load, finite, queue, system, losses, run.served)),
+        "cautions": tuple(_cautions(load, finite, queue, system, losses)),
         "_losses": losses,
         "_queue": queue,
         "_finite": finite,
     }
 
 
-def _cautions(
-    load: float, finite: bool, queue: BatchMeans, system: BatchMeans, losses: BatchMeans, served: int
-) -> Iterator[str]:
+def _cautions(load: float, finite: bool, queue: BatchMeans, system: BatchMeans, losses: BatchMeans) -> Iterator[str]:
     """`load` is 0 where it does not threaten the steady state."""
     if load > 1 - check.CRITICAL_MARGIN:
         yield f"the load is {load:.4g} with no capacity, so there may be no steady state to estimate"
@@ -85,7 +84,5 @@ def _cautions(
         yield "the run is too short to trust: the queue changes too slowly for its batches to be independent"
     elif queue.interval(0.95)[1] > 1.15 * queue.mean:
         yield "the run is too short to trust: the mean queue is uncertain by more than 15%"
-    elif served < 10 * system.mean:
-        yield "the run is too short to trust: it lasted less than ten times as long as a customer stays"
-    if finite:
-        yield from losses.loss_cautions()
+    if finite and np.count_nonzero(losses.sums) < 30:
+        yield "the run is too short to trust for the loss: fewer than 30 of its batches lost anything"

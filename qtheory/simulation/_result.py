@@ -93,7 +93,7 @@ class GeoSimulation(SimulationResult):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class PrioritySimulation(SimulationResult, TwoClasses[EstimatedCounts | EstimatedTimes]):
-    """The run of a queue with two classes: both together, with a `SimulationResult` as ``high`` and ``low``."""
+    """The run of a `PriorityMultiplexer`: both classes together, with a `SimulationResult` as ``high`` and ``low``."""
 
     high: SimulationResult
     low: SimulationResult

@@ -27,18 +27,22 @@ def places(capacity: int | None) -> int:
     return min(capacity or 2**62, 2**62)
 
 
-class Ledger:
-    """The counts and the kept tables of a queue, or of one class."""
+class Run(ABC):
+    """A queue in motion, which starts empty."""
 
     #: The size of a typical wait, or None where waits are whole slots.
     time_scale: float | None = None
 
     #: The counts of each class or node. Their tallies are the `parts` of a stretch.
-    parts: Sequence[Ledger] = ()
+    parts: Sequence[Run] = ()
 
     def __init__(self, keep_path: bool) -> None:
         self.arrived = self.served = self.lost = self.present = 0
         self._tables: defaultdict[str, list[dict[str, Array]]] | None = defaultdict(list) if keep_path else None
+
+    @abstractmethod
+    def advance(self, stretch: Stretch) -> Iterator[float]:
+        """Run to the end of the stretch, filling its tallies, and report the position now and then."""
 
     def _count(self, arrived: int, served: int, lost: int, present: int) -> None:
         self.arrived, self.served, self.lost = self.arrived + arrived, self.served + served, self.lost + lost
@@ -57,17 +61,6 @@ class Ledger:
         import pandas as pd
 
         return pd.DataFrame({column: np.concatenate([piece[column] for piece in pieces]) for column in pieces[0]})
-
-
-class Run(Ledger, ABC):
-    """A queue in motion, which starts empty."""
-
-    #: About how many events one unit of the run's length takes.
-    pace = 1.0
-
-    @abstractmethod
-    def advance(self, stretch: Stretch) -> Iterator[float]:
-        """Run to the end of the stretch, filling its tallies, and report the position now and then."""
 
 
 class SlottedRun(Run):

@@ -13,12 +13,10 @@ from ._tally import Stretch
 
 
 @numba.njit(cache=True)
-def _slots(arrivals: Array, sending: Array, waiting: int, capacity: int, whole: bool) -> tuple[Array, Array]:
+def _slots(arrivals: Array, sending: Array, waiting: int, capacity: int) -> tuple[Array, Array]:
     system, queue = np.empty_like(arrivals), np.empty_like(arrivals)
     for slot in range(len(arrivals)):
-        system[slot] = waiting + arrivals[slot]
-        if system[slot] > capacity:
-            system[slot] = waiting if whole else capacity
+        system[slot] = min(waiting + arrivals[slot], capacity)
         waiting = queue[slot] = max(system[slot] - sending[slot], 0)
     return system, queue
 
@@ -50,9 +48,7 @@ class TaggedRun(SlottedRun):
     def step(self, stretch: Stretch, slots: Array, batches: Array) -> Array:
         own, others, blocked = self._draw(slots)
         arrivals, sending = own + others, (1 - blocked) * self._link.servers
-        system, queue = _slots(
-            arrivals, sending, self.present, places(self._link.capacity), self._link.admission == "whole"
-        )
+        system, queue = _slots(arrivals, sending, self.present, places(self._link.capacity))
         admitted = system - np.append(self.present, queue[:-1])
 
         when = np.repeat(np.arange(len(slots)), arrivals)
@@ -88,6 +84,6 @@ class AnticorrelatedRun(TaggedRun):
                 taken = (position < burst) & (line == 0)
             else:
                 taken = (position == (line if pattern == "staggered" else 0)) & (line < burst)
-            present, held = _slots(sample(len(slots)), 1 - taken, self._held[line], places(None), False)
+            present, held = _slots(sample(len(slots)), 1 - taken, self._held[line], places(None))
             arrivals, self._held[line] = arrivals + present - held, int(held[-1])
         return [arrivals, 0 * arrivals, (position < burst).astype(np.int64)]

@@ -29,18 +29,15 @@ def _add_counts(batches: Array, values: Array, weights: Array, totals: Array, hi
 
 @numba.njit(cache=True)
 def _add_times(batches: Array, values: Array, offset: int, totals: Array, histogram: Array, least: Array) -> None:
-    bits, i = values.view(np.int64), 0
-    while i < len(values):  # one run of equal batches at a time, whose sums stay in registers
-        start, batch, first, second, third, fourth = i, batches[i], 0.0, 0.0, 0.0, 0.0
-        while i < len(values) and batches[i] == batch:
-            value, square = values[i], values[i] * values[i]
-            first, second, third, fourth = first + value, second + square, third + square * value, fourth + square**2
-            place = np.uint64(min(max((bits[i] >> _DROPPED_BITS) - offset, 1), len(histogram) - 1) * (value > 0))
-            histogram[place] += 1
-            least[place] = min(least[place], value)
-            i += 1
-        for order, total in enumerate((float(i - start), first, second, third, fourth)):
-            totals[batch, order] += total
+    bits = values.view(np.int64)
+    for i in range(len(values)):
+        power = 1.0
+        for order in range(totals.shape[1]):
+            totals[batches[i], order] += power
+            power *= values[i]
+        place = min(max((bits[i] >> _DROPPED_BITS) - offset, 1), len(histogram) - 1) if values[i] > 0 else 0
+        histogram[place] += 1
+        least[place] = min(least[place], values[i])
 
 
 class CountTally:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ..errors import NotAvailableError
 from ..traffic import Batches, Cyclic
-from . import _concentrator, _cyclic_poles, _expansion, _formulas, _loss_estimates, _stand_ins
+from . import _cyclic_poles, _expansion, _formulas, _loss_estimates, _stand_ins
 from ._ibp_problems import IBPProblems
 from ._limits import require_unlimited
 from ._loss_estimates import geometric_queue, truncated, without_limit
@@ -153,12 +153,6 @@ APPROXIMATIONS = {
     "loss-as-tail": Approximation(_loss_as_tail, _loss_estimates.applies),
     "loss-from-tail": Approximation(_loss_from_tail, _loss_estimates.applies),
     "loss-geometric": Approximation(_loss_geometric, _loss_estimates.applies),
-    "concentrator-loss-bound": Approximation(
-        _concentrator.loss_bound, lambda link: link.capacity is not None and _concentrator.bounds_apply(link)
-    ),
-    "concentrator-delay-bound": Approximation(
-        _concentrator.delay_bound, lambda link: link.capacity is None and _concentrator.bounds_apply(link)
-    ),
     # Other names for the same computations, which a comparison need not repeat.
     "mmpp-queue": Approximation(_mmpp("mmpp-queue", marginal_fix=False), lambda link: False),
     "marginal-buffer-recursion": Approximation(_loss_from_tail, lambda link: False),

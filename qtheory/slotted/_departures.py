@@ -36,9 +36,6 @@ class Departures(ABC):
     #: Whether a slot's departures are decided before its arrivals, and make no room for them.
     service_first = False
 
-    #: Whether a slot's cells are all lost unless all fit.
-    whole = False
-
     def __init__(self, model: Any, source: SlottedSource, outages: SlottedSource | None) -> None:
         self.model, self.source, self.outages = model, source, Superposition([outages or Bernoulli(0)])
         self.arrivals = source if isinstance(source, Superposition) else Superposition([source])
@@ -104,8 +101,7 @@ class Departures(ABC):
             )
         steps = [sparse.csr_array((self.phases,) * 2) for _ in range(self.most_cells + 1)]
         for cells, blocked in np.ndindex(len(arrivals), len(outages)):
-            limit = self.model.capacity or self.top + self.most_cells
-            present = np.where(contents + cells > limit, contents if self.whole else limit, contents + cells)
+            present = np.minimum(contents + cells, self.model.capacity or self.top + self.most_cells)
             sent = np.minimum(contents if self.service_first else present, self.most_cells * (1 - blocked))
             after, moves = np.minimum(present - sent, self.top), np.kron(arrivals[cells], outages[blocked])
             for count in np.unique(sent):
@@ -125,7 +121,7 @@ class Departures(ABC):
         def take(length: int) -> Array:
             nonlocal content
             sending = self.most_cells * (1 - outages(length))
-            sent, content = drain(arrivals(length), sending, content, capacity, self.service_first, self.whole)
+            sent, content = drain(arrivals(length), sending, content, capacity, self.service_first)
             return sent
 
         take(_WARMUP)
@@ -139,7 +135,6 @@ class MultiplexerDepartures(Departures):
 
     def __init__(self, link: Multiplexer) -> None:
         super().__init__(link, link.arrivals, link.outages)
-        self.whole = link._whole
 
     @cached_property
     def _capacity(self) -> int:
@@ -151,10 +146,7 @@ class MultiplexerDepartures(Departures):
 
     @cached_property
     def law(self) -> Array:
-        if self.whole:
-            present = self.model.chain.solve().vectors(self._capacity)
-            return np.vstack([present[: self.most_cells + 1].sum(axis=0), present[self.most_cells + 1 :]])
-        link = self.model.replace(capacity=self._capacity, admission="partial")
+        link = self.model.replace(capacity=self._capacity)
         if link.outages:
             return _outages._Chain(link, list(range(len(link.sources))), "first").finite[:, 0]
         _elimination.require_room(link, self._capacity, link.arrivals.phases)

@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING
 from .. import _checks as check
 from ..distributions import DiscreteDistribution
 from ..distributions._derived import DeferredDiscrete, TwoMoments
-from ..distributions._growing import Growing
 from ..errors import ConvergenceError
-from . import _elimination, _formulas, _inversion, _iteration, _light_load, _matrix_analytic, _matrix_free, _poles
+from . import _elimination, _formulas, _inversion, _iteration, _matrix_analytic, _poles
 from ._results import SlottedResult, limited, unlimited
 
 if TYPE_CHECKING:
@@ -24,36 +23,15 @@ _GOOD, _TOLERABLE = 1e-10, 1e-7
 #: Up to this many phases the matrix-analytic method is the quicker way to the whole distribution.
 _FEW_PHASES = 128
 
-#: Above this many phases the pole method is quicker without its matrix.
-_DENSE_PHASES = 512
-
-#: Up to this load a queue settles soon enough to be followed slot by slot.
-_LIGHT = 0.01
-
-
-def find_poles(link: Multiplexer, dense_upto: int = _DENSE_PHASES) -> _poles.Poles:
-    """The pole method in its quicker form, or in the other where that does badly."""
-    if link.arrivals.phases <= dense_upto:
-        return _poles.find(link)
-    try:
-        if (poles := _matrix_free.find(link)).error < _GOOD or not _poles.fits(link):
-            return poles
-    except ConvergenceError:
-        if not _poles.fits(link):
-            raise
-    return _poles.find(link)
-
 
 def _whole_queue(link: Multiplexer, poles: _poles.Poles | None = None) -> DiscreteDistribution:
     """The distribution of the queue, for a result that began with its two moments."""
-    if link.arrivals.phases > _FEW_PHASES and _poles.applies(link) and _poles.fits(link, _matrix_free.MOST_PHASES):
+    if link.arrivals.phases > _FEW_PHASES and _poles.applies(link) and _poles.fits(link):
         try:
-            return _inversion.invert(link.arrivals, poles or find_poles(link))
+            return _inversion.invert(link.arrivals, poles or _poles.find(link))
         except ConvergenceError:
             if not _matrix_analytic.fits(link):
-                if link.load > _LIGHT:
-                    raise
-                return Growing(partial(_light_load.probabilities, link.arrivals))
+                raise
     return _matrix_analytic.solve(link).queue
 
 
@@ -74,7 +52,7 @@ def _from_poles(link: Multiplexer, poles: _poles.Poles) -> SlottedResult:
 
 METHODS: dict[str, Callable[..., SlottedResult]] = {
     "closed-form": _by_closed_form,
-    "poles": lambda link: _from_poles(link, find_poles(link)),
+    "poles": lambda link: _from_poles(link, _poles.find(link)),
     "matrix-analytic": _matrix_analytic.solve,
     "elimination": _elimination.solve,
     "iteration": _iteration.solve,
@@ -92,7 +70,7 @@ def solve(link: Multiplexer) -> SlottedResult:
         if not _matrix_analytic.fits(link):
             return METHODS["poles"](link)
         try:
-            if _poles.fits(link) and (poles := find_poles(link)).error < _GOOD:
+            if _poles.fits(link) and (poles := _poles.find(link)).error < _GOOD:
                 return _from_poles(link, poles)
         except ConvergenceError:
             pass

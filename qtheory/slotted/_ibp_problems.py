@@ -16,7 +16,7 @@ from .._types import Array
 from ..errors import ConvergenceError, ModelError, TooLargeError, UnstableError
 from ..traffic._eigen import on_off_eigen, on_off_values
 from . import closed_forms
-from ._kronecker import row_products
+from ._poles import row_products
 from .output_forms import daley_gamma, ibp_test_mean
 
 _MOST_CORRELATED = 12

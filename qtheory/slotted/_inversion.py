@@ -8,11 +8,8 @@ geometric decay, all of one size, so a single FFT gives far tails with the same 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from functools import reduce
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebval
 
 from .._progress import progress
 from .._types import Array
@@ -20,11 +17,10 @@ from ..distributions._tabulated import Tabulated
 from ..errors import ConvergenceError
 from ..traffic import Superposition
 from ..traffic._eigen import on_off_eigen, on_off_values
-from ._kronecker import lumped_power, merged, row_products, times
 from ._poles import Poles, on_off_kinds
 
 _FLAT = 1e-9
-_MOST_NODES, _MOST_POINTS = 1000, 2**20
+_MOST_SAMPLES = 2**28  # points times phases
 
 
 def dominant_pole(arrivals: Superposition) -> float:
@@ -46,51 +42,46 @@ def dominant_pole(arrivals: Superposition) -> float:
     return math.exp(brentq(excess, high / 2, high, xtol=1e-17, rtol=1e-15))
 
 
+def _symmetric_power(vectors: Array, copies: int) -> Array:
+    """The lumped form of the Kronecker power of (..., 2, 2) matrices whose columns are vectors.
+
+    Entry [k, r] adds up, over all ways of giving r of the sources the second vector, the product of their entries
+    when k sources are active.
+    """
+    power = vectors
+    for present in range(2, copies + 1):
+        rest = np.concatenate([power, power[..., -1:, :]], axis=-2)
+        own = vectors[..., [0] * present + [1], :]
+        power = np.zeros((*rest.shape[:-1], present + 1), dtype=vectors.dtype)
+        power[..., :-1] = own[..., :1] * rest
+        power[..., 1:] += own[..., 1:] * rest
+    return power
+
+
 def _tail_transform(arrivals: Superposition, empty: Array, z: Array) -> Array:
     """``sum(P(queue > n) z**n)``, from the spectral form of the queue equation."""
-    factors: list[Array] = []
-    eigenvalues: list[Array] = [np.polyval(arrivals._background[::-1], z)[:, None]]
+    weights = empty.reshape(1, -1, 1)  # by point, by phase not yet summed over, by choice of eigenvalues so far
+    eigenvalues: Array = np.polyval(arrivals._background[::-1], z)[:, None]
     for (turn_on, turn_off, peak), copies in on_off_kinds(arrivals):
         values, right = on_off_eigen(turn_on, turn_off, 1 - peak + peak * z)
-        factors.append(lumped_power(right * np.linalg.solve(right, np.ones(2))[:, None, :], copies))  # they add up to 1
+        parts = right * np.linalg.solve(right, np.ones(2))[:, None, :]  # the two columns add up to ones
+        weights = weights.reshape(len(weights), copies + 1, -1).swapaxes(1, 2) @ _symmetric_power(parts, copies)
         small = np.arange(copies + 1)
-        eigenvalues.append(values[:, :1] ** small[::-1] * values[:, 1:] ** small)
-    half = (len(eigenvalues) + 1) // 2
-    first, second = reduce(row_products, eigenvalues[:half]), reduce(row_products, eigenvalues[half:])
-    groups, empty = merged(factors), empty.astype(complex)
-    sums = [
-        (times(empty, groups, n) / (z[n] - np.outer(first[n], second[n]).ravel())).sum()
-        for n in progress(range(len(z)), "inverting")
-    ]
-    return np.array(sums) - 1 / (z - 1)
-
-
-def _on_the_circle(arrivals: Superposition, empty: Array, radius: float) -> Callable[[Array], Array]:
-    """The transform by angle, from a Chebyshev series whose nodes crowd near the angle 0, as its other poles do."""
-    from scipy.fft import dct
-
-    scale = min(on_off.turn_on + on_off.turn_off for on_off, _ in on_off_kinds(arrivals)) / 2  # about their distance
-    reach = math.asinh(math.pi / scale)
-    nodes = 2 * math.ceil(9 * reach + 8)
-    while True:
-        angles = scale * np.sinh(reach * np.cos(np.pi * np.arange(1, nodes, 2) / (2 * nodes)))
-        smooth = _tail_transform(arrivals, empty, radius * np.exp(1j * angles)) * np.expm1(1j * angles)
-        series = dct(np.append(smooth, smooth[::-1].conjugate())) / nodes
-        series[0] /= 2
-        nodes *= 2
-        if np.abs(series[-6:]).max() < _FLAT / 10 * np.abs(series).max() or nodes > _MOST_NODES:
-            return lambda angle: chebval(np.arcsinh(angle / scale) / reach, series) / np.expm1(1j * angle)
+        own: Array = values[:, :1] ** small[::-1] * values[:, 1:] ** small
+        eigenvalues = (eigenvalues[:, :, None] * own[:, None, :]).reshape(len(z), -1)
+    return (weights.reshape(len(z), -1) / (z[:, None] - eigenvalues)).sum(axis=1) - 1 / (z - 1)
 
 
 def invert(arrivals: Superposition, poles: Poles) -> Tabulated:
     """The distribution of the queue. Its tails have about eight right digits, or a ConvergenceError is raised."""
-    if poles.mean < 2e-8:
-        raise ConvergenceError("the tails of so short a queue are lost in the rounding of its transform")
     radius, points, ripple = dominant_pole(arrivals), 256, math.inf
-    transform = _on_the_circle(arrivals, poles.solution, radius)
-    while points <= _MOST_POINTS:
+    while points * arrivals.phases <= _MOST_SAMPLES:
         # The points straddle the pole, which therefore adds half of its weight to every coefficient.
-        upper = transform(np.pi * np.arange(1, points, 2) / points)
+        z = radius * np.exp(1j * np.pi * np.arange(1, points, 2) / points)
+        pieces = np.array_split(z, 1 + points * arrivals.phases // 2**17)
+        upper = np.concatenate(
+            [_tail_transform(arrivals, poles.solution, piece) for piece in progress(pieces, "inverting")]
+        )
         spectrum = np.fft.fft(np.append(upper, upper[::-1].conjugate())) / points
         scaled = (spectrum * np.exp(-1j * np.pi * np.arange(points) / points)).real
         far = scaled[points // 2 : 3 * points // 4]

@@ -39,11 +39,4 @@ def require_capacity(link: Multiplexer, method: str) -> int:
     """The capacity, which must be finite."""
     if link.capacity is None:
         raise NotAvailableError(f"{method} needs a finite capacity; give one, or call .solve() with no method")
-    require_partial(link, method)
     return link.capacity
-
-
-def require_partial(link: Multiplexer, method: str) -> None:
-    """Refuse a buffer that drops whole batches."""
-    if link._whole:
-        raise NotAvailableError(f"{method} needs admission='partial'; use .solve() with no method, or qt.simulate")

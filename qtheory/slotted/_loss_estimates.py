@@ -18,8 +18,7 @@ if TYPE_CHECKING:
 
 def applies(link: Multiplexer) -> bool:
     """Whether the buffer is finite, with one server that never stops, and would be stable without its limit."""
-    plain = link.servers == 1 and link.outages is None and link.admission == "partial"
-    return link.capacity is not None and plain and 0 < link.load < 1
+    return link.capacity is not None and link.servers == 1 and link.outages is None and 0 < link.load < 1
 
 
 def without_limit(link: Multiplexer) -> Multiplexer:
@@ -28,7 +27,7 @@ def without_limit(link: Multiplexer) -> Multiplexer:
         raise UnstableError(f"a loss estimate needs a load below 1, and it is {link.load:.6g}; use .solve()")
     if not applies(link):
         raise NotAvailableError(
-            "a loss estimate needs a capacity, servers=1, no outages, admission='partial' and traffic; use .solve()"
+            "a loss estimate needs a capacity, servers=1, no outages and some traffic; use .solve()"
         )
     return link.replace(capacity=None)
 

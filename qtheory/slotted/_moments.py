@@ -29,7 +29,7 @@ class MomentFormulas:
 
     def __init__(self, arrivals: Superposition, kinds: Sequence[Kind] | None = None) -> None:
         """`kinds` puts the sources in another order, or undoes their lumping."""
-        pmf, self._never_waits = arrivals._background, arrivals._most_cells <= 1
+        pmf = arrivals._background
         total = _cumulants(*(math.fsum(math.perm(k, n) * p for k, p in enumerate(pmf)) for n in (1, 2, 3)))
         # Per joint phase: v', the part of v'' that is a sum over sources, and the weight of b in X'(1) v'.
         sums, self._steady = np.zeros((3, 1)), 0.0
@@ -40,7 +40,7 @@ class MomentFormulas:
             own = np.array([slope, curve - kind.stationary @ curve - slope**2, lingering])
             lumped = own @ occupancy(len(slope), kind.copies).T
             sums = (sums[:, :, None] + lumped[:, None, :]).reshape(3, -1)
-            emitting = np.arange(len(kind.matrices)) @ (kind.stationary @ kind.matrices)
+            emitting = kind.stationary @ np.tensordot(np.arange(len(kind.matrices)), kind.matrices, 1)
             self._steady += kind.copies * emitting @ lingering
         self._slope, self._curve, self._lingering = sums[0], sums[0] ** 2 + sums[1], sums[2]
         load, self._spare = arrivals.rate, 1 - arrivals.rate
@@ -63,11 +63,3 @@ class MomentFormulas:
             return 0.0, 0.0, math.inf
         cancellation = max(np.abs(mean_terms).sum() / mean, np.abs(terms).sum() / variance)
         return float(mean), float(variance), float(np.finfo(float).eps * cancellation)
-
-    def judged(self, empty: Array, moved: Array) -> tuple[float, float, float]:
-        """The same, where `moved` is a vector that is as likely to be right as `empty`."""
-        mean, variance, error = self(empty)
-        if not mean:
-            return 0.0, 0.0, 0.0 if self._never_waits else error
-        other = self(moved)
-        return mean, variance, error + max(abs(other[0] / mean - 1), abs(other[1] / variance - 1))

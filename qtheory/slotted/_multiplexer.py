@@ -10,9 +10,8 @@ from typing import Any
 from .. import _checks as check
 from .._frozen import Frozen
 from .._types import Array
-from ..markov import QBD
 from ..traffic import SlottedSource, Superposition
-from . import _concentrator, _exact, _expansion, _formulas, _iteration, _outages, _poles, _tails
+from . import _exact, _expansion, _iteration, _outages, _poles, _tails
 from ._approximations import APPROXIMATIONS
 from ._cyclic_poles import CyclicPoles
 from ._departures import MultiplexerDepartures
@@ -41,8 +40,6 @@ class Multiplexer(Frozen):
     outages : slotted source, optional
         A source of at most one cell a slot. In the slots where it emits, no cell leaves. An outage takes no place in
         the buffer. ``Cyclic(b, C)`` takes the servers away for b slots in every C.
-    admission : {"partial", "whole"}
-        If a slot's cells do not all fit, whether only the excess is lost or all of them.
 
     Attributes
     ----------
@@ -61,7 +58,6 @@ class Multiplexer(Frozen):
     capacity: int | None
     servers: int
     outages: SlottedSource | None
-    admission: str
     arrivals: Superposition
     _offered: Superposition
 
@@ -71,9 +67,7 @@ class Multiplexer(Frozen):
         capacity: int | None = None,
         servers: int = 1,
         outages: SlottedSource | None = None,
-        admission: str = "partial",
     ) -> None:
-        self._set(admission=check.choice("admission", admission, ["partial", "whole"]))
         arrivals, servers = Superposition(sources), check.count("servers", servers)
         self._set(sources=arrivals.sources, capacity=check.capacity(capacity, servers), servers=servers)
         self._set(arrivals=arrivals, outages=outages, _offered=_outages.with_outages(arrivals, outages, servers))
@@ -82,19 +76,6 @@ class Multiplexer(Frozen):
     def _uninterrupted(self) -> Multiplexer:
         """The multiplexer whose outages are cells that fill every server. With no capacity its queue is the same."""
         return self if self.outages is None else Multiplexer(self._offered.sources, self.capacity, self.servers)
-
-    @property
-    def _whole(self) -> bool:
-        return self.admission == "whole" and self.capacity is not None
-
-    @cached_property
-    def chain(self) -> QBD:
-        """The Markov chain whose level is ``system`` and whose phase is that of the sources."""
-        return _concentrator.chain(self)
-
-    def arrival_view(self, upto: int) -> Array:
-        """Entry [n, k] is the chance that a slot has n cells before service, up to `upto`, and the next brings k."""
-        return _concentrator.arrival_view(self, upto)
 
     def _departures(self) -> MultiplexerDepartures:
         return MultiplexerDepartures(self)
@@ -117,8 +98,7 @@ class Multiplexer(Frozen):
             By default the cheapest that is accurate for this model.
 
             - ``"closed-form"``: unlimited, one server, sources that are phase-geom or have independent slots.
-            - ``"poles"``: unlimited, one server, IBPs with gamma >= 0 and sources with independent slots. Up to
-              22 unlike IBPs: from 10 on, its linear system is solved without being formed.
+            - ``"poles"``: unlimited, one server, IBPs with gamma >= 0 and sources with independent slots.
             - ``"matrix-analytic"``: unlimited, any sources.
             - ``"elimination"``: a finite capacity, any sources.
             - ``"iteration"``: the same, slot by slot. It takes ``tol=1e-10``, the relative error of the mean queue,
@@ -132,10 +112,8 @@ class Multiplexer(Frozen):
         TooLargeError
             If the sources have too many phases.
         """
-        if self.outages is not None and method != "iteration":
+        if self.outages is not None:
             return _outages.solve(self, lambda plain: plain.solve(method, **options), method)
-        if self._whole and method in (None, "elimination") and not _formulas.never_waits(self):
-            return check.call("elimination", _concentrator.whole_batches, self, options)
         if method is None:
             return check.call("solve() with no method", _exact.solve, self, options)
         return check.call(method, _exact.METHODS[check.choice("method", method, _exact.METHODS)], self, options)
@@ -206,7 +184,7 @@ class Multiplexer(Frozen):
 
     def poles(self) -> _poles.Poles:
         """The steps of the pole method: its roots, its empty-system vector and its diagnostics."""
-        return _exact.find_poles(self._uninterrupted, dense_upto=_poles.MOST_PHASES)
+        return _poles.find(self._uninterrupted)
 
     def transform(self) -> QueueTransform:
         """The generating function of the queue by phase, for one server and no limit."""

@@ -20,8 +20,8 @@ def refine_poles(poles: CyclicPoles, sources: Array, bits: Array, digits: int) -
     mp = mpmath.mp.clone()
     mp.dps = digits + 5
     exact = [[mp.mpf(value) for value in row] for row in sources.tolist()]
-    background = [mp.mpf(value) for value in poles._offered._background]
-    background[0] += 1 - sum(background)
+    background = [mp.mpf(value) for value in poles._offered._background[::-1]]
+    background[-1] += 1 - sum(background)
 
     def factors(z: Any, smalls: Array) -> list[Any]:
         values = []
@@ -30,7 +30,7 @@ def refine_poles(poles: CyclicPoles, sources: Array, bits: Array, digits: int) -
             middle, product = (1 - up + (1 - down) * emitted) / 2, (1 - up - down) * emitted
             large = max(middle + (root := mp.sqrt(middle**2 - product)), middle - root, key=abs)
             values.append(product / large if small else large)
-        return [*values, mp.fsum(chance * z**cells for cells, chance in enumerate(background))]
+        return [*values, mp.polyval(background, z)]
 
     def polish(start: complex, smalls: Array) -> Any:
         def misfit(scale: Any) -> Any:

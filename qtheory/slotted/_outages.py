@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,6 @@ from .. import _checks as check
 from .._types import Array
 from ..distributions import DiscreteDistribution
 from ..distributions._derived import DeferredDiscrete, ShiftedDiscrete
-from ..distributions._growing import Growing
 from ..distributions._tabulated import ZERO, Tabulated
 from ..errors import ModelError, TooLargeError
 from ..markov._clipped import clipped_walk
@@ -22,7 +21,7 @@ from ..traffic import DBMAP, Bernoulli, SlottedSource, Superposition
 from ..traffic._kinds import essential
 from ..traffic._lumping import join_slotted
 from . import _elimination, _matrix_analytic
-from ._limits import require_partial, too_large
+from ._limits import too_large
 from ._results import SlottedResult, assemble
 from ._tagged import ORDERS, TaggedWait, cells_ahead, positions
 
@@ -71,21 +70,15 @@ def with_outages(arrivals: Superposition, outages: Any, servers: int) -> Superpo
     return Superposition([*arrivals.sources, extra])
 
 
-def outage_phases(link: Multiplexer) -> tuple[Array, Array]:
-    """How the phase of the outages moves in a slot with service and in one without; and its steady state."""
-    matrices, steady = essential(link.outages or Bernoulli(0))
-    return np.concatenate([matrices, 0 * matrices])[:2], steady
-
-
 class _Chain:
     """The queue, with the phases of one class, of the other sources and of the outages kept apart."""
 
     def __init__(self, link: Multiplexer, members: list[int], order: str) -> None:
-        require_partial(link, "a solution with outages or by class")
         self.link, self._order = link, order
         self.own = Superposition([link.sources[i] for i in members])
         self._others = Superposition([Bernoulli(0), *(s for i, s in enumerate(link.sources) if i not in members)])
-        self.outages = outage_phases(link)[0]
+        outages = essential(link.outages or Bernoulli(0))[0]
+        self.outages = np.concatenate([outages, 0 * outages])[:2]
         self._phases = self.own.phases * self._others.phases * len(self.outages[0])
 
     @cached_property
@@ -146,8 +139,9 @@ class _Chain:
 
     def system(self) -> DiscreteDistribution:
         """With no capacity: the queue plus the next slot's cells."""
+        joint = self.joint(10**9)
         counts = self._arrivals.sum(axis=2)
-        return Growing(lambda reach: cells_ahead(self.joint(reach // self.link.servers), counts).sum(axis=1))
+        return Tabulated(cells_ahead(joint, counts).sum(axis=1))
 
 
 def solve(link: Multiplexer, plain: Callable[[Multiplexer], SlottedResult], method: str | None) -> SlottedResult:
@@ -160,23 +154,11 @@ def solve(link: Multiplexer, plain: Callable[[Multiplexer], SlottedResult], meth
         wait = DeferredDiscrete({1: same.queue.mean() / rate if rate else 0.0}.get, chain.wait)
         return assemble(link, same.method, same.queue, system, wait, 0.0, same.residual)
     if method is not None:
-        check.choice("method for outages with a capacity:", method, ["elimination", "iteration"])
-    return _limited(chain, "elimination")
-
-
-def from_laws(link: Multiplexer, method: str, waiting: Array, present: Array, residual: float) -> SlottedResult:
-    """The result for a finite buffer, from the joint laws with the phase of the cells after service and before it."""
-    chain = _Chain(link, list(range(len(link.sources))), "first")
-    chain.finite = np.stack([waiting, present], axis=1)
-    return replace(_limited(chain, method), residual=residual)
-
-
-def _limited(chain: _Chain, method: str) -> SlottedResult:
-    link = chain.link
+        check.choice("method for outages with a capacity:", method, ["elimination"])
     queue, present = (Tabulated(law) for law in chain.finite.sum(axis=2).T)
     loss = chain.loss()
     residual = abs(present.mean() - queue.mean() - link.arrivals.rate * (1 - loss))
-    return assemble(link, method, queue, present, chain.wait(), loss, residual)
+    return assemble(link, "elimination", queue, present, chain.wait(), loss, residual)
 
 
 def solve_class(link: Multiplexer, members: Iterable[int], order: str) -> ClassResult:

@@ -92,16 +92,10 @@ def two_moments(link: Multiplexer, method: str, mean: float, variance: float) ->
 
 def limited(link: Multiplexer, method: str, offered: Array, residual: float = 0.0) -> SlottedResult:
     """The result from `offered`, the law of the queue plus the slot's arrivals before any are turned away."""
-    capacity = link.capacity or len(offered)
+    servers, capacity = link.servers, link.capacity or len(offered)
     offered = np.pad(offered, (0, max(0, capacity + 1 - len(offered))))
     lost = offered[capacity:] @ np.arange(len(offered) - capacity)
     system = np.append(offered[:capacity], offered[capacity:].sum())
-    return from_system(link, method, system, float(lost), residual)
-
-
-def from_system(link: Multiplexer, method: str, system: Array, lost: float, residual: float) -> SlottedResult:
-    """The result from the law of the cells present before service, and the cells lost per slot."""
-    servers, capacity = link.servers, len(system) - 1
     queue = np.append(system[: servers + 1].sum(), system[servers + 1 :])
     ahead = np.convolve(system[1:], np.ones(min(servers, capacity)))[-capacity:]
     waits = np.add.reduceat(ahead, np.arange(0, capacity, servers))

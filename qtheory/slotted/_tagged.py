@@ -12,7 +12,6 @@ from .._types import Array
 from ..distributions import DiscreteDistribution
 from ..errors import TooLargeError
 from ..markov._gth import visits
-from ..markov._powers import orbit_sum
 
 ORDERS = ("random", "first", "last")
 
@@ -56,44 +55,35 @@ class TaggedWait(DiscreteDistribution):
         """The law of how many slots with service go to cells ahead, and of the outage phase."""
         ahead = self._ahead(reach)
         turns = np.add.reduceat(ahead, np.arange(0, len(ahead), self._servers))
-        return turns[: np.flatnonzero(turns.any(axis=1))[-1] + 1] / turns.sum()
+        return turns / turns.sum()
 
     def _moment(self, order: int) -> float:
         served, blocked = self._outages
         until_service = visits(blocked, served.sum(axis=1))
         binomials = np.array([[math.comb(k, i) for i in range(order + 1)] for k in range(order + 1)], dtype=float)
-        turns, size = self._turns(0), (order + 1) * len(served)
-
-        def one_more(after: Array) -> Array:
-            """By [k, ..., outage phase], the k-th moment of a wait, from that of what follows its first service."""
-            moments = after.copy()
+        # Row k holds, by outage phase, the k-th moment of the wait; `after` is that of what follows the next service.
+        moments, after, total = np.ones((order + 1, len(served))), np.zeros((order + 1, len(served))), 0.0
+        for chances in self._turns(0):
             for k in range(1, order + 1):
-                sooner = np.tensordot(binomials[k, :k], moments[:k], 1)
-                moments[k] = (after[k] @ served.T + sooner @ blocked.T) @ until_service.T
-            return moments
-
-        first = one_more(np.outer(np.arange(order + 1) == 0, np.ones(len(served))))
-        units = np.eye(size).reshape(size, order + 1, -1).swapaxes(0, 1)  # each further turn is the same linear map
-        step = one_more(np.tensordot(binomials, units, 1)).swapaxes(0, 1).reshape(size, size)
-        return orbit_sum(first.ravel(), step, turns)
+                moments[k] = until_service @ (served @ after[k] + blocked @ (binomials[k, :k] @ moments[:k]))
+            total += chances @ moments[order]
+            after = binomials @ moments
+        return total
 
     def _laws(self, n: Array) -> Array:
         """The probabilities and the tails at n, by following the cell slot by slot."""
         reach = int(n.max())
         if reach >= self._table.shape[1] and (not self._table.size or self._table[1, -1]):
             reach = max(reach, 2 * self._table.shape[1], 63)
-            turns, (served, blocked) = self._turns(reach), self._outages
-            rows: list[tuple[float, float]] = []
-            turns, unserved = turns[: reach + 1], turns[reach + 1 :].sum()  # those cannot leave in so few slots
-            most = _MOST_WORK // ((len(turns) + 1000) * (len(served) + 4) ** 2)
+            turns, (served, blocked), rows, work = self._turns(reach), self._outages, [], 0
             for _ in progress(range(reach + 1), "following a cell"):
-                if max(len(rows), len(turns)) > most:
-                    raise TooLargeError(f"waits of {int(n.max()):,} slots are out of reach; the moments are not")
                 moved, turns = turns @ served, turns @ blocked
                 turns[:-1] += moved[1:]
-                rows.append((moved[0].sum(), tail if (tail := turns.sum() + unserved) > 1e-300 else 0.0))
+                rows.append((moved[0].sum(), tail if (tail := turns.sum()) > 1e-300 else 0.0))
                 if not rows[-1][1]:
                     break
+                if (work := work + (len(turns) + 1000) * (len(served) + 4) ** 2) > _MOST_WORK:
+                    raise TooLargeError(f"waits beyond {len(rows):,} slots are out of reach; the moments are not")
             self._table = np.transpose(rows)
         return np.where(n < self._table.shape[1], self._table[:, np.minimum(n, self._table.shape[1] - 1)], 0.0)
 

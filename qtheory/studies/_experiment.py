@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,6 @@ from .. import _checks as check
 from .._progress import progress
 from .._types import Seed
 from ..errors import ModelError
-from ._workers import as_executor, one_thread
 
 Draw = Callable[[np.random.Generator], Any]
 Measure = Callable[[Sequence[Any]], Mapping[str, Any]]
@@ -40,6 +40,14 @@ class Study:
         return "\n".join(lines + [f"  problem {number}: {why}" for number, why in list(self.failures.items())[:5]])
 
 
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (it brings a BLAS of its own, which must be found too)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
 def _measure(measure: Measure, problems: dict[int, Any]) -> tuple[list[pd.DataFrame], dict[int, str]]:
     """Measure problems together; if that fails, halve the batch until the problems at fault stand alone."""
     try:
@@ -55,12 +63,13 @@ def _measure(measure: Measure, problems: dict[int, Any]) -> tuple[list[pd.DataFr
 
 
 def _batch(draw: Draw, measure: Measure, seed: int, numbers: range) -> tuple[list[pd.DataFrame], dict[int, str]]:
-    with one_thread():
+    # One BLAS thread, so that workers do not compete and rounding does not depend on how many there are.
+    with _thread_pools().limit(limits=1):
         return _measure(measure, {number: draw(np.random.default_rng([seed, number])) for number in numbers})
 
 
 def experiment(
-    draw: Draw, measure: Measure, problems: int, *, rng: Seed = 0, batch: int = 100, executor: Any = None
+    draw: Draw, measure: Measure, problems: int, *, rng: Seed = 0, batch: int = 100, executor: Executor | None = None
 ) -> Study:
     """Draw random problems, and measure them in batches.
 
@@ -75,7 +84,7 @@ def experiment(
     rng : int or numpy Generator
     batch : int
         How many problems `measure` gets at a time.
-    executor : concurrent.futures.Executor or Dask client, optional
+    executor : concurrent.futures.Executor, optional
         Spreads the batches over its workers; for processes, `draw` and `measure` must be picklable. The numbers are the
         same for any number of workers.
 
@@ -86,12 +95,13 @@ def experiment(
     (9, {'ZeroDivisionError: division by zero'})
     """
     problems, batch = check.count("problems", problems), check.count("batch", batch)
-    executor = as_executor(executor)
+    if executor is not None and not hasattr(executor, "map"):
+        raise ModelError(f"executor must be a concurrent.futures executor or None, got {executor!r}")
     work = partial(_batch, draw, measure, int(check.random_generator(rng).integers(2**63)))
     batches = [range(start, min(start + batch, problems)) for start in range(0, problems, batch)]
     frames: list[pd.DataFrame] = []
     failures: dict[int, str] = {}
-    with one_thread():  # threads share the limit, and must not lift it for each other
+    with _thread_pools().limit(limits=1):  # threads share the limit, and must not lift it for each other
         for done, failed in progress((executor.map if executor else map)(work, batches), "problems", len(batches)):
             frames += done
             failures |= failed

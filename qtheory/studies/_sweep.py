@@ -51,10 +51,6 @@ def sweep(
     """
     if not callable(model) and not hasattr(model, "solve"):
         raise ModelError(f"model must be a queue or a function that builds one, got {model!r}")
-    if solver is not None and not callable(solver):
-        raise ModelError(f"solver must be a function of a model, such as lambda model: model.solve(); got {solver!r}")
-    if measures is not None and not (isinstance(measures, Mapping) and all(map(callable, measures.values()))):
-        raise ModelError(f"measures must be a dict from a column's name to a function of a result, got {measures!r}")
     if not grid:
         raise ModelError("name a parameter to sweep, as in qt.sweep(link, capacity=range(10, 100, 10))")
     axes = {name: _values(name, values) for name, values in grid.items()}

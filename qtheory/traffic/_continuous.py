@@ -103,20 +103,6 @@ class BMAP(ContinuousSource):
         if not self.rate > 0:
             raise ModelError(f"{name} give no arrivals in the long run; some recurrent phase must have a rate above 0")
 
-    @staticmethod
-    def _solved(matrices: Array, stationary: Array) -> BMAP:
-        """A source whose matrices need no check, and whose steady state is known."""
-        source = object.__new__(BMAP)
-        source._set(matrices=matrices, stationary=stationary)
-        return source
-
-    @cached_property
-    def interval(self) -> ServiceTime:
-        """The distribution of the time from one arrival to the next."""
-        from ._burst_fits import markovian_interval
-
-        return markovian_interval(self)
-
     @cached_property
     def _jumps(self) -> Array:
         return np.concatenate([check.off_diagonal(self.matrices[0])[None], self.matrices[1:]])

@@ -45,9 +45,7 @@ def deviation(transition: Array, phases: Array) -> Array:
 
 def perron_derivatives(matrices: Array, phases: Array) -> PerronDerivatives:
     """Differentiate ``D(z) v(z) = delta(z) v(z)`` at z = 1, one order at a time."""
-    terms = np.einsum(
-        "nk,kij->nij", [[float(math.comb(k, n)) for k in range(len(matrices))] for n in range(4)], matrices
-    )
+    terms = [np.tensordot([math.comb(k, n) for k in range(len(matrices))], matrices, 1) for n in range(4)]
     inverse = deviation(terms[0], phases)
     value, vector = [1.0], [np.ones(len(phases))]  # Taylor coefficients, scaled for now so that mu @ v(z) = 1
     for n in range(1, 4):
@@ -59,16 +57,13 @@ def perron_derivatives(matrices: Array, phases: Array) -> PerronDerivatives:
     return PerronDerivatives(np.array(value) * [1, 1, 2, 6], np.array([vector[0], vector[1], second]))
 
 
-def on_off_values(
-    turn_on: float | Array, turn_off: float | Array, emitted: Array, short: Array | None = None
-) -> tuple[Array, Array, Array, Array]:
+def on_off_values(turn_on: float | Array, turn_off: float | Array, emitted: Array) -> tuple[Array, Array, Array, Array]:
     """The large and the small eigenvalue of a two-state source whose active state has the pgf value `emitted`.
 
-    Also gives half the difference of the diagonal entries, and half the difference of the eigenvalues. `short` is
-    ``1 - emitted``, for a caller who knows it to more digits than that subtraction leaves.
+    Also gives half the difference of the diagonal entries, and half the difference of the eigenvalues.
     """
     middle = (1 - turn_on + (1 - turn_off) * emitted) / 2
-    skew = (turn_off - turn_on + (1 - turn_off) * (1 - emitted if short is None else short)) / 2
+    skew = (turn_off - turn_on + (1 - turn_off) * (1 - emitted)) / 2
     spread = np.sqrt(skew**2 + turn_on * turn_off * emitted)
     if np.iscomplexobj(spread):
         spread = np.where((middle.conjugate() * spread).real < 0, -spread, spread)
@@ -76,11 +71,9 @@ def on_off_values(
     return large, (1 - turn_on - turn_off) * emitted / np.where(large == 0, 1, large), skew, spread
 
 
-def on_off_eigen(
-    turn_on: float | Array, turn_off: float | Array, emitted: Array, short: Array | None = None
-) -> tuple[Array, Array]:
+def on_off_eigen(turn_on: float | Array, turn_off: float | Array, emitted: Array) -> tuple[Array, Array]:
     """Eigenvalues (..., 2) and right eigenvectors, as columns of largest entry 1, (..., 2, 2) of a two-state source."""
-    large, small, skew, spread = on_off_values(turn_on, turn_off, emitted, short)
+    large, small, skew, spread = on_off_values(turn_on, turn_off, emitted)
     up, back = turn_on * emitted, np.broadcast_to(turn_off, np.shape(large))
     # Each eigenvector can be read from either row of the matrix; take the row in which nothing cancels.
     right = np.where(

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from .._progress import progress
 from .._types import Array
 from ..distributions import DiscreteDistribution
 from ..distributions._base import raw_moment
@@ -17,7 +15,7 @@ from ..errors import TooLargeError
 from ..markov._gth import visits
 from ..markov._powers import advance
 
-_MOST_WORK, _MOST_DENSE = 5 * 10**9, 2000
+_MOST_STEPS = 2 * 10**6
 
 
 class StepCount(DiscreteDistribution):
@@ -26,8 +24,6 @@ class StepCount(DiscreteDistribution):
     def __init__(self, start: Array, moves: Any, exits: Array) -> None:
         self._start, self._moves, self._exits = start, moves, exits
         self._ends = np.column_stack([exits, np.ones(len(exits))])
-        self._row, self._steps = start, [start @ self._ends]
-        self._found = np.array(self._steps)
 
     def _after(self, steps: Array) -> Array:
         """The chance of an exit in the next slot, and of none so far, after each number of steps."""
@@ -36,20 +32,12 @@ class StepCount(DiscreteDistribution):
         return self._stepwise(steps)
 
     def _stepwise(self, steps: Array) -> Array:
-        found, last = self._found, int(steps.max())
-        if len(found) <= last and found[-1, 1] > 1e-300:
-            backward, most = self._moves.T, _MOST_WORK // (len(self._start) + 2000)
-            for count in progress(range(len(self._steps), last + 1), "following"):
-                if self._steps[-1][1] <= 1e-300:
-                    break
-                # A tail that has fallen so little by now will not underflow before the limit either.
-                hopeless = last > most and count > 10**4 + 10 * len(self._start)
-                if count > most or (hopeless and self._steps[-1][1] > 1e-100 ** (count / most)):
-                    raise TooLargeError("this distribution cannot be followed that far; its moments are in reach")
-                self._row = backward @ self._row
-                self._steps.append(self._row @ self._ends)
-            found = self._found = np.array(self._steps)
-        return (found[np.minimum(steps, len(found) - 1)] * (steps < len(found))[:, None]).T
+        row, found = self._start, [self._start @ self._ends]
+        while len(found) <= steps.max() and found[-1][1] > 1e-300:
+            if len(found) > _MOST_STEPS:
+                raise TooLargeError(f"periods beyond {_MOST_STEPS:,} slots are out of reach; the moments are not")
+            found.append((row := row @ self._moves) @ self._ends)
+        return np.array([*found, (0, 0)])[np.minimum(steps, len(found))].T
 
     def _visits(self) -> Callable[[Array], Array]:
         return visits(self._moves, self._exits).T.__matmul__
@@ -79,13 +67,4 @@ class SparseStepCount(StepCount):
         from scipy import sparse
         from scipy.sparse.linalg import splu
 
-        error, size = math.inf, len(self._start)
-        with suppress(RuntimeError):  # singular, to rounding
-            solve = splu(sparse.csc_array((sparse.eye_array(size) - self._moves).T)).solve
-            error = abs(solve(self._start) @ self._exits / self._start.sum() - 1)
-        # The subtraction loses exits that are very rare, and then the chain no longer seems to stop exactly once.
-        if error < (1e-9 if size <= _MOST_DENSE else 1e-6):
-            return solve
-        if size > _MOST_DENSE:
-            raise TooLargeError("this time is too long, in a chain too large, for moments beyond its mean")
-        return visits(self._moves.toarray(), self._exits).T.__matmul__
+        return splu(sparse.csc_array((sparse.eye_array(len(self._start)) - self._moves).T)).solve

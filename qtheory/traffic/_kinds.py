@@ -39,7 +39,7 @@ def essential(source: SlottedSource) -> tuple[Array, Array]:
     matrices = source.matrices[:, kept[:, None], kept]
     matrices = matrices[: np.flatnonzero(matrices.any(axis=(1, 2)))[-1] + 1]
     counts = matrices.sum(axis=2)
-    if (np.abs(counts - counts[:, :1]) <= 1e-15 * counts[:, :1]).all():
+    if np.allclose(counts, counts[:, :1], rtol=1e-15, atol=0):
         return counts[:, :1, None], np.ones(1)
     order = np.argsort(matrices[1:].any(axis=(0, 1)), kind="stable")
     return matrices[:, order[:, None], order], source.stationary[kept[order]]

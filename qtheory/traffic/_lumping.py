@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from itertools import accumulate, combinations_with_replacement
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -31,9 +31,6 @@ def _additions(phases: int, copies: int) -> tuple[Array, Array, Array]:
     Gives where one more source in each phase leads, and for each new lumped phase one way back: the phase of a source
     and the lumped phase of the others.
     """
-    if phases == 2:
-        active = np.arange(copies + 1)
-        return np.array([active[:-1], active[1:]]), active // copies, np.minimum(active, copies - 1)
     fewer = {members: index for index, members in enumerate(_members(phases, copies - 1))}
     more = {members: index for index, members in enumerate(_members(phases, copies))}
     joined = np.array([[more[tuple(sorted((*members, phase)))] for members in fewer] for phase in range(phases)])
@@ -43,9 +40,6 @@ def _additions(phases: int, copies: int) -> tuple[Array, Array, Array]:
 def _lump(matrices: Array, copies: int) -> Array:
     """Add one source at a time."""
     phases, lumped = matrices.shape[1], matrices
-    if matrices.shape == (1, 2, 2):  # those who stay in phase 1, and those who enter it, are two binomial counts
-        entering, staying = (list(accumulate([row] * copies, np.convolve, initial=np.ones(1))) for row in matrices[0])
-        return np.array([[np.convolve(*pair) for pair in zip(staying, entering[::-1], strict=True)]])
     for present in range(2, copies + 1):
         joined, own, others = _additions(phases, present)
         rest = lumped[:, others]

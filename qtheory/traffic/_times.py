@@ -17,9 +17,10 @@ from .._types import Array, Seed
 from ..distributions import ContinuousDistribution
 from ..errors import ModelError, TooLargeError
 from ..markov._gth import Trapped, visits
+from ..markov._powers import advance
 from ._source import sample_length
 
-_MOST_STAGES, _MOST_RECOGNISED = 2000, 50
+_MOST_STAGES = 2000
 
 
 class ServiceTime(Frozen, ContinuousDistribution):
@@ -65,18 +66,6 @@ class Deterministic(ServiceTime):
         return np.full(length, self.value)
 
 
-def _one_tick(jump: Array) -> Array:
-    """``exp(jump - I)`` from 25 terms of its series, five at a time."""
-    powers = [np.eye(len(jump)), jump]
-    while len(powers) < 6:
-        powers.append(powers[-1] @ jump)
-    total = None
-    for start in range(20, -1, -5):
-        group = sum(power / float(math.factorial(start + k)) for k, power in enumerate(powers[:5]))
-        total = group if total is None else group + total @ powers[5]
-    return np.asarray(total) / math.e
-
-
 class TimeToExit(ContinuousDistribution):
     """The time until a chain leaves its phases. What `alpha` lacks of 1 is an atom at 0."""
 
@@ -97,43 +86,26 @@ class TimeToExit(ContinuousDistribution):
             row = k * row @ self._stays
         return row.sum()
 
-    @cached_property
-    def _ticks(self) -> tuple[float, Array, list[Array]]:
-        """A clock faster than every phase, the move at one of its ticks, and room for ``exp(T 2**k / pace)``."""
-        pace = -self.T.diagonal().min()
-        return pace, np.eye(len(self.T)) + self.T / pace, []
-
     def _occupancy(self, x: Array) -> Array:
         """``alpha exp(T x)`` from sums of non-negative terms, so that tiny values keep their accuracy."""
-        pace, jump, squares = self._ticks
+        pace = -self.T.diagonal().min()
+        jump = np.eye(len(self.T)) + self.T / pace
         whole, part = np.divmod(np.minimum(x, 1e300 / max(pace, 1)) * pace, 1)
-        rows = term = self.alpha * np.exp(-part[:, None])
-        for k in range(1, 25):
-            term = term @ jump * (part[:, None] / k)
-            rows = rows + term
-        doublings = 0
-        while whole.any():
-            if doublings == len(squares):
-                squares.append(squares[-1] @ squares[-1] if squares else _one_tick(jump))
-            if not squares[doublings].any():  # every longer time is out of reach too
-                return rows * (whole == 0)[:, None]
-            odd = whole % 2 == 1
-            rows[odd] = rows[odd] @ squares[doublings]
-            whole, doublings = whole // 2, doublings + 1
-        return rows
+
+        def series(rows: Array, ticks: Array) -> Array:
+            total = term = rows * np.exp(-ticks)
+            for k in range(1, 25):
+                term = term @ jump * (ticks / k)
+                total = total + term
+            return total
+
+        return advance(series(self.alpha, part[:, None]), series(np.eye(len(jump)), np.ones(1)), whole)
 
     def _sf(self, x: Array) -> Array:
         return self._occupancy(x).sum(axis=1)
 
     def _pdf(self, x: Array) -> Array:
         return self._occupancy(x) @ self._exits
-
-    def _followed_by(self, other: TimeToExit, at_once: float) -> TimeToExit:
-        """The sum with an independent time. `at_once` is this one's atom at 0."""
-        rates = np.block(
-            [[self.T, np.outer(self._exits, other.alpha)], [np.zeros((len(other.T), len(self.T))), other.T]]
-        )
-        return TimeToExit(np.append(self.alpha, at_once * other.alpha), rates, np.append(0 * self._exits, other._exits))
 
 
 class PhaseType(ServiceTime, TimeToExit):
@@ -251,17 +223,11 @@ class _FromScipy(ServiceTime):
     """A frozen continuous distribution of scipy.stats."""
 
     frozen: Any
-    _moments: dict[int, float]
 
     def __init__(self, frozen: Any) -> None:
-        self._set(frozen=frozen, _moments={})
+        self._set(frozen=frozen)
 
     def _moment(self, order: int) -> float:
-        if order not in self._moments:
-            self._moments[order] = self._integral(order)
-        return self._moments[order]
-
-    def _integral(self, order: int) -> float:
         # For a moment that diverges scipy gives inf, NaN or a meaningless number; `stats` knows the first four.
         known = self.frozen.stats(moments="mvsk"[min(order, 4) - 1])
         value = float(self.frozen.moment(order)) if np.isfinite(known) else math.inf
@@ -278,10 +244,7 @@ class _FromScipy(ServiceTime):
 
 
 def duration(name: str, value: Any) -> ServiceTime:
-    """Accept one of the package's durations, or a frozen continuous scipy.stats distribution.
-
-    A gamma law with a small whole shape is recognised as being of phase type.
-    """
+    """Accept one of the package's durations, or a frozen continuous scipy.stats distribution."""
     if isinstance(value, ServiceTime):
         return value
     if not hasattr(getattr(value, "dist", None), "pdf"):
@@ -295,8 +258,4 @@ def duration(name: str, value: Any) -> ServiceTime:
         )
     if not 0 < value.mean() < math.inf:
         raise ModelError(f"{name} must have a finite mean above 0")
-    if value.dist.name in ("expon", "gamma", "erlang") and value.support()[0] == 0:
-        stages = value.mean() ** 2 / value.var()
-        if 1 <= round(stages) <= _MOST_RECOGNISED and math.isclose(stages, round(stages), rel_tol=1e-14):
-            return Erlang(round(stages), round(stages) / value.mean())
     return _FromScipy(value)

@@ -1,7 +1,6 @@
 import subprocess
 import sys
 
-import nbformat
 import pandas as pd
 import pytest
 from reference import close
@@ -51,12 +50,12 @@ def test_listing_computes_nothing(arguments, tmp_path, capsys):
 def test_one_failure_does_not_stop_the_rest(monkeypatch, tmp_path, capsys):
     table = qt.reproduce("pieloor:table-3.8")
 
-    def only_one(name, *_):
+    def only_one(name, **_):
         if name != table.id:
             raise qt.ConvergenceError("no luck")
-        return table.data
+        return table
 
-    monkeypatch.setattr("qtheory.exhibits._batch.compute", only_one)
+    monkeypatch.setattr("qtheory.exhibits.reproduce", only_one)
     assert main(["reproduce", "all", "--out", str(tmp_path)]) == 1
     assert "pieloor:table-3.1 failed: no luck" in capsys.readouterr().err
     assert (tmp_path / "pieloor/table-3.8.csv").exists()
@@ -77,11 +76,11 @@ def test_bad_input_gets_a_message_and_no_traceback(tmp_path, capsys):
 
 
 def test_copying_the_course_keeps_a_readers_edits(tmp_path):
-    chapters = copy_course(tmp_path / "mine")[0]
+    chapters = copy_course(tmp_path / "mine")
     assert chapters[0] == "00-start-here.ipynb"
     (tmp_path / "mine" / chapters[0]).write_text("my notes")
     (tmp_path / "mine" / chapters[1]).unlink()
-    assert copy_course(tmp_path / "mine")[0] == [chapters[1]]
+    assert copy_course(tmp_path / "mine") == [chapters[1]]
     assert (tmp_path / "mine" / chapters[0]).read_text() == "my notes"
     assert sorted(path.name for path in (tmp_path / "mine").iterdir()) == chapters
 
@@ -92,17 +91,3 @@ def test_any_number_of_jobs_gives_the_same_files(tmp_path):
         subprocess.run(command, cwd=tmp_path, capture_output=True, check=True)
     assert (tmp_path / "1/pieloor/table-3.12.csv").read_bytes() == (tmp_path / "2/pieloor/table-3.12.csv").read_bytes()
     assert main(["reproduce", "all", "--jobs", "0"]) == 2
-
-
-def test_the_student_edition_has_every_hint_and_no_solution(tmp_path, capsys):
-    assert main(["student-edition", str(tmp_path / "class")]) == 0
-    for name in copy_course(tmp_path / "teacher")[0]:
-        theirs, ours = (nbformat.read(tmp_path / folder / name, as_version=4) for folder in ("class", "teacher"))
-        nbformat.validate(theirs)
-        text, whole = ("\n".join(cell.source for cell in book.cells) for book in (theirs, ours))
-        assert "Solution</summary>" not in text
-        assert "```python" not in text
-        assert text.count("<summary>Hint") == text.count("# Your answer") == whole.count("<summary>Solution") >= 4
-        assert [cell for cell in theirs.cells if cell.get("outputs")] == [c for c in ours.cells if c.get("outputs")]
-    assert main(["student-edition", str(tmp_path / "teacher")]) == 1
-    assert "still have their solutions: 00-start-here.ipynb" in capsys.readouterr().out

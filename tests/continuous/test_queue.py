@@ -106,16 +106,13 @@ def test_the_md1_wait_against_erlangs_series_in_200_digits():
         assert wait.sf(t) == close(float(tail), 1e-11)
 
 
-def test_a_scipy_service_time_gives_whole_distributions():
+def test_a_scipy_service_time_gives_moments_only():
     service = stats.lognorm(0.5)
     result = qt.Queue(qt.Poisson(0.5), service).solve()
     second = integrate.quad(lambda t: t**2 * service.pdf(t), 0, np.inf)[0]
     assert result.wait.mean() == close(0.5 * second / (2 * (1 - 0.5 * service.mean())), 1e-7)
-    n = np.arange(200)
-    assert [result.system.pmf(n) @ n**k for k in range(3)] == close([result.system.moment(k) for k in range(3)], 1e-7)
-    for x in (0.7, 4):  # the rate of crossing the level x downwards is that of crossing it upwards
-        upwards = integrate.fixed_quad(lambda y, x=x: result.wait.pdf(y) * service.sf(x - y), 0, x, n=40)[0]
-        assert result.wait.pdf(x) == close(0.5 * (result.wait.cdf(0) * service.sf(x) + upwards), 1e-6)
+    with pytest.raises(qt.NotAvailableError, match=r"qt\.simulate"):
+        result.wait.sf(1)
 
 
 def test_a_heavy_tail_gives_infinite_moments_and_no_nan():
@@ -139,10 +136,7 @@ def test_poisson_and_exponential_are_recognised_by_their_parameters():
         (lambda: mmck(1, 2.5), "servers must be a whole number"),
         (lambda: mmck(1, 3, 2), "at least servers=3"),
         (lambda: mmck(1, 1, 10**12).solve(), "capacity and servers may be at most"),
-        (
-            lambda: qt.Queue(qt.traffic.Renewal(qt.Deterministic(2)), qt.Erlang(2, 2)).solve(),
-            "approximate.*qt.simulate",
-        ),
+        (lambda: qt.Queue(qt.IPP(1, 1, 1), qt.Exponential(1)).solve(), "qt.simulate"),
         (lambda: qt.Queue(qt.Poisson(1), qt.Deterministic(1), servers=2).solve(), "no exact method"),
     ],
 )

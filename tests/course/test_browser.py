@@ -1,12 +1,15 @@
 """From `qtheory lab` to a moving slider, in a real browser."""
 
 import os
+import shutil
 import sys
 
 import pytest
-from lab_server import BROWSER, launch_browser, running_lab
+from lab_server import running_lab
 from playwright.sync_api import expect, sync_playwright
 
+BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 PATIENCE = 180_000
 
 
@@ -22,11 +25,12 @@ def open_chapter(page, name):
 
 @pytest.mark.skipif(not BROWSER and not os.environ.get("CI"), reason="needs Chromium on the PATH")
 def test_chapter_05_runs_and_a_slider_changes_its_picture(tmp_path):
+    assert BROWSER, "Chromium is not on the PATH"
     with (
         running_lab(lambda options: [sys.executable, "-m", "qtheory", "lab", "course", *options], tmp_path) as lab,
         sync_playwright() as playwright,
     ):
-        browser = launch_browser(playwright)
+        browser = playwright.chromium.launch(executable_path=BROWSER, args=[*OFFLINE, "--no-first-run"])
         page = browser.new_page(viewport={"width": 1300, "height": 26_000})  # JupyterLab draws only what is in view
         page.set_default_timeout(PATIENCE)
         page.goto(f"{lab.url}/?token={lab.token}")

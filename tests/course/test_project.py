@@ -1,7 +1,6 @@
 """The files around the package stay in step with it."""
 
 import doctest
-import inspect
 import pkgutil
 import re
 import subprocess
@@ -38,9 +37,19 @@ def test_importing_loads_nothing_heavy():
 
 def test_every_public_name_exists_and_is_in_the_manual():
     manual = text(ROOT / "docs/api.md")
-    modules = [qt]
-    for module in modules:
-        modules += [member for name in module.__all__ if inspect.ismodule(member := getattr(module, name))]
+    names = (
+        "distributions",
+        "markov",
+        "traffic",
+        "slotted",
+        "simulation",
+        "symbolic",
+        "display",
+        "exhibits",
+        "studies",
+    )
+    forms = [getattr(qt.slotted, name) for name in qt.slotted.__all__ if name.endswith("_forms")]
+    for module in (qt, *forms, *(getattr(qt, name) for name in names)):
         for name in module.__all__:
             assert getattr(module, name).__doc__ or name.isupper()
             assert re.search(rf"\b{name}\b", manual), name
@@ -60,11 +69,3 @@ def test_a_page_has_working_examples_links_and_names(page):
     tests = "".join(map(text, ROOT.glob("tests/**/test_*.py")))
     for name in re.findall(r"`(test_\w+)`", content):
         assert f"def {name}(" in tests, name
-
-
-def test_the_counts_in_the_readme():
-    readme, index = " ".join(text(ROOT / "README.md").split()), text(ROOT / "figures/index.csv")
-    methods = len(re.findall(r"^\| `[a-z-]+:", text(ROOT / "docs/methods.md"), flags=re.M))
-    assert f"{len(list(ROOT.glob('notebooks/*.ipynb')))} chapters" in readme
-    assert f"All {methods} methods and {len(qt.exhibits.catalogue())} computed" in readme
-    assert f"The {index.count(',stand-in,')} exhibits marked" in readme

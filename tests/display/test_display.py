@@ -21,7 +21,7 @@ def test_compare_has_a_row_for_each_method():
     assert frame.equals(qt.compare(link).loc[frame.index])
 
 
-@pytest.mark.parametrize("model", [qt.Multiplexer(unlike_ibps(40)), qt.Queue(qt.Poisson(1), qt.Deterministic(1), 2)])
+@pytest.mark.parametrize("model", [qt.Multiplexer(unlike_ibps(40)), qt.Queue(qt.IPP(1, 1, 1), qt.Exponential(1))])
 def test_compare_says_why_there_is_no_exact_row(model):
     frame = qt.compare(model, length=10**4)
     assert frame.loc["exact", "queue_mean"] is pd.NA
@@ -83,16 +83,3 @@ def test_plots_draw_the_data_they_are_given():
     assert right.lines[0].get_ydata().tolist() == link.solve().queue.sf([0, 1]).tolist()
     with pytest.raises(qt.ModelError, match="keep_path=True"):
         qt.display.plot_path(left, qt.simulate(link, 50))
-
-
-@pytest.mark.parametrize("limits", [(0.021, 0.024), (0.21, 0.9), (0.11, 0.95), (0.011, 0.9), (0.002, 0.3), (2e-9, 3)])
-def test_a_narrow_logarithmic_axis_keeps_a_scale(limits):
-    drawn = []
-
-    def draw(ax, unused):
-        drawn.append(ax)
-        ax.set(yscale="log", ylim=limits)
-
-    qt.Explorer(draw, unused=qt.slider("unused", [1]))
-    labels = {one.get_text() for one in drawn[0].get_yticklabels() if limits[0] <= one.get_position()[1] <= limits[1]}
-    assert 2 <= len(labels) <= 8

@@ -34,8 +34,7 @@ class TestEveryExhibit:
         for ax in quick.figure.axes if quick.figure else []:
             assert ax.get_xlabel()
             assert ax.get_ylabel()
-        if "rng" not in quick.parameters and not recipes()[exhibit].rounding and quick.verdict != "timing":
-            committed = committed[: len(saved)] if recipes()[exhibit].full else committed  # a quick run stops sooner
+        if "rng" not in quick.parameters and not recipes()[exhibit].rounding:
             pd.testing.assert_frame_equal(saved, committed, rtol=1e-6, atol=1e-300)
             assert quick.verdict == recorded("index.csv").set_index("id").loc[exhibit, "verdict"]
 

@@ -6,7 +6,7 @@ from reference import close
 from strategies import seeds
 
 import qtheory as qt
-from qtheory.markov import _gth, first_passage, stationary
+from qtheory.markov import first_passage, stationary
 from qtheory.markov._gth import visits
 
 
@@ -78,14 +78,3 @@ def test_first_passage_raises_rather_than_return_an_unconverged_matrix(monkeypat
     monkeypatch.setattr("qtheory.markov._first_passage._NEWTON_STEPS", 1)
     with pytest.raises(qt.ConvergenceError, match="did not settle"):
         first_passage(qt.superpose([qt.IBP(0.2, 0.6, 0.999)] * 4).matrices)
-
-
-@given(st.integers(0, 999), st.integers(5, 120), st.sampled_from([0, 3, 30]), st.sampled_from([0.05, 1]))
-def test_the_quick_routes_keep_every_entry_as_accurate_as_plain_elimination(seed, size, decades, density):
-    rng = np.random.default_rng(seed)
-    moves = 10 ** (-decades * rng.random((size, size + 1))) * (rng.random((size, size + 1)) < density)
-    moves[np.arange(size), np.arange(size) + 1] += 10 ** (-decades / 20 * rng.random(size))
-    stays = _gth.visits(moves[:, :-1], moves[:, -1])
-    np.testing.assert_allclose(stays, _gth._visits_by_entry(moves[:, :-1], moves[:, -1]), rtol=1e-12)
-    law = _gth.balance(np.vstack([moves, np.eye(size + 1)[0]]), "the chain")
-    np.testing.assert_allclose(law[:-1], stays[0] * law[-1], rtol=1e-12)

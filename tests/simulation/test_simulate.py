@@ -158,20 +158,3 @@ def test_memory_does_not_grow_with_the_length():
 def test_bad_input_is_named(call, words):
     with pytest.raises(qt.ModelError, match=words):
         call()
-
-
-@pytest.mark.parametrize(
-    ("arrivals", "service", "length"),
-    [
-        (qt.Poisson(0.9), qt.Exponential(1), 200_000),
-        (qt.BatchPoisson(0.6, [0, 0.5, 0.5]), qt.Hyperexponential([0.5, 0.5], [0.5, 4]), 70_000),
-        (qt.Renewal(qt.Deterministic(1)), qt.Deterministic(1), 300),
-    ],
-)
-def test_the_quick_single_server_gives_the_numbers_of_the_general_one(arrivals, service, length):
-    quick, general = (qt.simulate(qt.Queue(arrivals, service), length, rng=3, keep_path=keep) for keep in (False, True))
-    assert (quick.served, quick.present, quick.warmup) == (general.served, general.present, general.warmup)
-    for name in ("queue", "system", "wait", "sojourn"):
-        ours, theirs = getattr(quick, name), getattr(general, name)
-        assert [*ours.mean_interval(), ours.var()] == pytest.approx([*theirs.mean_interval(), theirs.var()], rel=1e-9)
-        assert ours.sf([0, 1, 7]) == pytest.approx(theirs.sf([0, 1, 7]), rel=1e-9)

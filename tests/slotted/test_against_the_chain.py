@@ -9,7 +9,6 @@ from reference import close
 from strategies import random_sources, seeds, unlike_ibps
 
 import qtheory as qt
-from qtheory.slotted import _matrix_free, _poles
 
 
 def assert_same(result, chain, tolerance):
@@ -90,16 +89,7 @@ def test_poles_and_matrices_agree(seed, load):
 def test_very_long_bursts(seed, gamma):
     sources = [source.replace(gamma=gamma) for source in random_sources(seed, 4, 0.99, kinds=("ibp", "binary"))]
     link = qt.Multiplexer(sources)
-    limit = 1e-8 + link.poles().error
-    assert link.solve("matrix-analytic").queue.var() == close(link.solve("poles").queue.var(), limit)
-
-
-@pytest.mark.parametrize("find", [_poles.find, _matrix_free.find])
-def test_poles_near_one_keep_their_digits(find):
-    link = qt.Multiplexer([qt.IBP(0.3, 0.36, 0.9999), qt.IBP(0.42, 0.61, 0.9999)])  # the peaks never overload it
-    poles, exact = find(link), link.replace(capacity=2000).solve().queue
-    assert [poles.mean, poles.variance] == close([exact.mean(), exact.var()], 3 * poles.error)
-    assert poles.error < 1e-9
+    assert link.solve("matrix-analytic").queue.var() == close(link.solve("poles").queue.var(), 1e-8)
 
 
 @pytest.mark.parametrize(("load", "gamma"), list(itertools.product([1e-6, 0.9999], [0.5, 0.9999])))

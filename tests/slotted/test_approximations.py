@@ -66,8 +66,7 @@ def test_the_decay_is_that_of_the_exact_tail(seed, interrupted):
     link = qt.Multiplexer(random_sources(seed, load=0.65), outages=qt.Cyclic(1, 5) if interrupted else None)
     tail, queue = link.tail(), link.solve().queue
     level = queue.isf(1e-200)
-    halfway, last = (abs(queue.sf(n + 1) / queue.sf(n) / tail.phi - 1) for n in (level // 2, level))
-    assert last < 1e-5 or last < halfway / 4  # a second pole nearby may not have died away yet
+    assert tail.phi == close(queue.sf(level + 1) / queue.sf(level), 1e-5)
 
 
 @given(seeds, st.integers(2, 6))

@@ -198,7 +198,7 @@ def test_a_silent_output_adds_nothing():
     [
         (lambda: Output(qt.Bernoulli(0.3)), qt.ModelError, "Multiplexer"),
         (lambda: Output(qt.Multiplexer(PAIR * 3)).rate, qt.UnstableError, "load"),
-        (lambda: qt.UnreliableServers(2, 1).solve().output, qt.NotAvailableError, "UnreliableServers"),
+        (lambda: qt.Queue(qt.Poisson(1), qt.Exponential(2)).solve().output, qt.NotAvailableError, "Queue"),
         (lambda: FOUR.fit("daley", peak=0.3), qt.ModelError, "above the output's rate"),
         (lambda: FOUR.fit(peak=0.9), qt.ModelError, "chooses the peak"),
         (lambda: FOUR.fit("lag-one", peak=0.45), qt.NotAvailableError, "no IBP"),

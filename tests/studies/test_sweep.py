@@ -46,16 +46,3 @@ def test_no_capacity_and_other_solvers():
 def test_bad_input_is_named(grid, words):
     with pytest.raises(qt.ModelError, match=words):
         qt.sweep(LINK, **grid)
-
-
-@pytest.mark.parametrize(
-    ("call", "words"),
-    [
-        (lambda queue: qt.sweep(queue, solver="exact", capacity=[1]), "solver must be a function"),
-        (lambda queue: qt.sweep(queue, measures=["loss"], capacity=[1]), "measures must be a dict"),
-        (lambda queue: qt.compare(queue, approximations=3), "list of names"),
-    ],
-)
-def test_an_option_of_the_wrong_kind_is_named(call, words):
-    with pytest.raises(qt.ModelError, match=words):
-        call(qt.Queue(qt.Poisson(1), qt.Exponential(2)))

@@ -91,8 +91,7 @@ def test_sources_print_as_they_are_written():
     assert repr(qt.IBP(0.1, 0.7, 0.6)) == "IBP(rate=0.1, peak=0.7, gamma=0.6)"
     assert repr(qt.Multiplexer([qt.Bernoulli(0.1)] * 6 + [qt.Batches([0.5, 0.5])], 9)) == (
         "Multiplexer(sources=[Bernoulli(rate=0.1)] * 6 + [Batches(pmf=[0.5, 0.5])], "
-        "capacity=9, servers=1, outages=None, "
-        "admission='partial')"
+        "capacity=9, servers=1, outages=None)"
     )
 
 

@@ -198,8 +198,7 @@ RECIPES = [
         "MMPP variance",
         corrected=True,
         note="With the corrected 3.67. The means agree. A first percentile rests on ten problems, too few for the "
-        "bootstrap to judge its error well. The one gap is chance: for five sources, 12,000 problems with rng=1 put it "
-        "at 5.6, and samples of 1,000 scatter about that by 10.",
+        "bootstrap to judge its error well, and the thesis does not say how it treats a negative matched rate.",
     ),
     against_load(
         "pieloor:fig-3.6",

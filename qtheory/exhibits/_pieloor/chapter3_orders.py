@@ -59,7 +59,7 @@ def _terms(table: str, total: str, held: str) -> dict[str, Any]:
 
 
 def _measure_orders(problems: Sequence[Array]) -> dict[str, Array]:
-    """Order 2 against order 4 and against the exact moments; up to nine sources, also the other orders."""
+    """Up to nine sources, each order against the exact moments; and always order 2 against order 4."""
     batch = together(problems)
     plain = batch.expansion(4)
     errors = {"2 against 4": percent(plain[2], plain[-1])}
@@ -67,9 +67,6 @@ def _measure_orders(problems: Sequence[Array]) -> dict[str, Array]:
         exact, held = batch.exact(), batch.expansion(4, held=1)
         for order in range(2, len(plain)):
             errors |= {f"{order}": percent(plain[order], exact), f"{order} held": percent(held[order - 1], exact)}
-    else:
-        queues = [Multiplexer(ibps(problem)).solve().queue for problem in problems]
-        errors["2"] = percent(plain[2], np.transpose([(queue.mean(), queue.var()) for queue in queues]))
     return {f"{name} {moment}": values[i] for name, values in errors.items() for i, moment in enumerate(_MOMENTS)}
 
 
@@ -136,40 +133,28 @@ def higher_orders(sources: Sequence[int] = SOURCES, problems: int = 25, rng: int
 
 
 def _many_sources(table: str, moment: str) -> Recipe:
-    def compute(sources: Sequence[int] = _MANY, problems: int = 3, rng: int = 0) -> pd.DataFrame:
-        studies = {n: _orders(n, problems, rng) for n in sources}
-        data, exact = (summary_rows(table, f"{name} {moment}", studies) for name in ("2 against 4", "2"))
-        data.insert(data.columns.get_loc("computed") + 1, "against_exact", exact["computed"])
-        return data
-
-    def checks(data: pd.DataFrame) -> list[Check]:
-        means = data[data["statistic"] == "mean"]
-        gaps = (means["computed"] - means["against_exact"]).abs()
-        same = (gaps <= means["standard_error"]).all()
-        return [
-            *check_table(data),
-            claim("order 4 serves as exact", same, f"the means move by at most {gaps.max():.1g}%"),
-        ]
+    def compute(sources: Sequence[int] = _MANY, problems: int = 4, rng: int = 0) -> pd.DataFrame:
+        return summary_rows(table, f"2 against 4 {moment}", {n: _orders(n, problems, rng) for n in sources})
 
     return Recipe(
         table,
-        f"Error in the {moment} of the queue: order 2 against order 4, and against the exact value",
+        f"Error in the {moment} of the queue: order 2 against order 4",
         compute,
-        checks,
+        check_table,
         full={"problems": 500},
-        note="The thesis could not solve so many sources exactly. `against_exact` is from the matrix-free pole method.",
     )
 
 
-def two_references(sources: Sequence[int] = SOURCES + _MANY, problems: int = 3, rng: int = 0) -> pd.DataFrame:
+def two_references(sources: Sequence[int] = SOURCES + _MANY, problems: int = 4, rng: int = 0) -> pd.DataFrame:
     """Figure 3.12."""
     points, failed = [], 0
     for n in sources:
         failed += len((run := _orders(n, problems, rng)).failures)
         for moment in _MOMENTS:
             for name, column in (("against order 4", f"2 against 4 {moment}"), ("against exact", f"2 {moment}")):
-                value, error = statistic(run.data[column], "mean")
-                points.append((moment, name, n, value, 1.96 * error))
+                if column in run.data:
+                    value, error = statistic(run.data[column], "mean")
+                    points.append((moment, name, n, value, 1.96 * error))
     return curve_data(points).assign(failed=failed)
 
 

@@ -123,11 +123,11 @@ def _table(number: str, title: str, moment: str, methods: Sequence[str]) -> Reci
             table, [(keys, s, {c: (s.data[f"{m} {moment}"], v) for c, (m, v) in cells.items()}) for keys, s in runs]
         )
 
-    note = {
-        "one cycle": "A few problems with a tiny exact queue decide the means, so a small sample tends to understate "
-        "them.",
-        "second order": "A mean error of a tenth of a per cent takes more problems than these to tell from zero.",
-    }.get(title, "")
+    note = (
+        "A few problems with a tiny exact queue decide the means, so a small sample tends to understate them."
+        if methods[0] == "one-cycle"
+        else ""
+    )
     return Recipe(
         table, f"Error in the {moment} of the queue: {title}", compute, check_table, full={"problems": 100}, note=note
     )

@@ -140,9 +140,7 @@ def _error_table(table: str, title: str, prefix: str, unit: str) -> Recipe:
         check_table,
         full={"problems": 1000},
         note=f"{_AS_PRINTED} Losses below 1e-10 are left out, as there. A 99th percentile rests on about ten problems, "
-        "here and in the text, so it can differ where the mean agrees."
-        + " For four sources our sample is the odd one: 4,000 problems with rng=1 give 327."
-        * (prefix == "relerr"),
+        "here and in the text, so it can differ where the mean agrees.",
     )
 
 

@@ -135,27 +135,23 @@ class GeoQueue(Frozen):
             If the load is 1 or more and there is no capacity.
         """
         chain, service = self._chain, self.service_probability
-        means: list[dict[int, float]] = [{}, {}, {}]  # of the queue, the wait and the sojourn
         if chain.lossless():
             same = chain.unlimited.solve()
             method, system, loss, residual = same.method, same.system, 0.0, same.residual
             ahead: Callable[[int], Array] = _outages._Chain(chain.unlimited, [0], "first")._ahead
-            if (waiting := system.mean() - self.load) > 1:  # a long queue may be too long to tabulate
-                means = [{1: waiting}, {1: waiting / self.source.rate}, {1: system.mean() / self.source.rate}]
         else:
             lost, found = _arrivals(chain)
             method, system, ahead = "elimination", Tabulated(chain.law.sum(axis=1)), lambda _: found[:, None]
             loss = min(lost / self.source.rate, 1.0) if lost else 0.0
             residual = abs(found.sum() - chain.throughput)
         turns = np.reshape([service, 1 - service], (2, 1, 1))
-        behind = TaggedWait(ahead if self.source.rate else lambda _: np.ones((1, 1)), turns, 1)
         return GeoResult(
             model=self,
             method=method,
-            queue=DeferredDiscrete(means[0].get, lambda: _Waiting(system)),
+            queue=_Waiting(system),
             system=system,
-            wait=DeferredDiscrete(means[1].get, lambda: _wait(ahead, turns)) if self.source.rate else ZERO,
-            sojourn=DeferredDiscrete(means[2].get, lambda: ShiftedDiscrete(behind, 1)),
+            wait=DeferredDiscrete(dict[int, float]().get, lambda: _wait(ahead, turns)) if self.source.rate else ZERO,
+            sojourn=ShiftedDiscrete(TaggedWait(ahead if self.source.rate else lambda _: np.ones((1, 1)), turns, 1), 1),
             loss=loss,
             residual=residual,
             _chain=chain,

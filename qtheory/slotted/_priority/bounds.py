@@ -34,7 +34,6 @@ def _losses(link: PriorityMultiplexer, method: str) -> PriorityResult:
     if link.evict and all(link._rates):
         known = class_losses(link._rates, both.loss, link._high_alone.solve().loss)
         losses = [known.high, known.low] if link.evict == "low" else [known.high_bound, known.low_bound]
-        losses = [min(loss, 1.0) for loss in losses]
     refusal = Refusal(f"of each class, {method} gives only the loss; .solve() gives the rest")
     unknown = DeferredDiscrete(refusal, refusal)
     high, low = (of_class(link, name, method, unknown, unknown, unknown, losses.pop(0)) for name in ("high", "low"))

@@ -87,10 +87,10 @@ class JointLaw:
         for _ in progress(range(len(self.tails), level + 1), "low queue"):
             if self.tails and self.tails[-1] < 1e-300:
                 return
-            most, done = int(min(_MOST_WORK / self._work, _MOST_KEPT / sum(self._shape))), len(self.tails)
-            # A tail that has fallen so little by now will not underflow before the limit either.
-            if done > most or (level > most and done > 500 and self.tails[-1] > 1e-100 ** (done / most)):
-                raise TooLargeError(f"low queues beyond {most:,} cells are out of reach; the moments are not")
+            if len(self.tails) > min(_MOST_WORK / self._work, _MOST_KEPT / sum(self._shape)):
+                raise TooLargeError(
+                    f"low queues beyond {len(self.tails):,} cells are out of reach; the moments are not"
+                )
             inflow = sum(climb @ below for climb, below in zip(self._upwards, self._recent, strict=False))
             law = self._within(inflow if self._recent else self._empty)
             self._recent = [law, *self._recent][: len(self._upwards)]
@@ -167,9 +167,8 @@ class LowSystem(DiscreteDistribution):
 
     def _laws(self, n: Array) -> tuple[Array, Array]:
         law = self._queue.reaching(int(n.max()))
-        room = (0, len(self._counts))  # where the queue ends, one slot's arrivals reach beyond it
-        pmf, tails = np.zeros(len(law.tails) + room[1]), np.pad(law.tails, room)
-        for cells, column in enumerate(np.pad(self._counts @ np.transpose(law.by_phase), [(0, 0), room])):
+        pmf, tails = np.zeros(len(law.tails)), np.array(law.tails)
+        for cells, column in enumerate(self._counts @ np.transpose(law.by_phase)):
             pmf[cells:] += column[: max(len(pmf) - cells, 0)]
             tails += np.convolve(column, np.ones(cells))[: len(pmf)] if cells else 0
         return _looked_up(pmf, n), _looked_up(tails, n)

@@ -15,7 +15,6 @@ from ..._types import Array
 from ...distributions import DiscreteDistribution
 from ...errors import TooLargeError
 from ...markov._expansions import passage_series
-from ...markov._powers import orbit_sum
 from ...markov._reflected import reflected_walk
 from .._matrix_analytic import LevelledQueue
 from .._slot import arrive
@@ -47,8 +46,11 @@ class LowWait(DiscreteDistribution):
         # G(s) counts the slots of one fall by exp(s). Column n of `waits` is the coefficient of s**n.
         series = passage_series(np.array([self._high / math.factorial(n) for n in range(order + 1)]))
         step = sum(np.kron(np.eye(order + 1, k=-n), matrix) for n, matrix in enumerate(series))
-        waits = np.repeat(np.eye(order + 1)[0], len(series[0]))
-        return orbit_sum(waits, np.transpose(step), self._ahead(0)) * math.factorial(order)
+        size = len(series[0])
+        waits, total = np.repeat(np.eye(order + 1)[0], size), 0.0
+        for chances in self._ahead(0):
+            total, waits = total + chances @ waits[-size:], step @ waits
+        return total * math.factorial(order)
 
     def _laws(self, n: Array) -> Array:
         reach = int(n.max())

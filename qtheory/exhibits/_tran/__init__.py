@@ -1,1 +1,0 @@
-"""The exhibits of Tran (2002)."""

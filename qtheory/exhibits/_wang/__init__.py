@@ -1,1 +1,0 @@
-"""The exhibits of Wang (1992)."""

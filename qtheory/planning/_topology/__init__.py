@@ -1,1 +1,0 @@
-"""Where to put switches and links on top of a transmission network."""
