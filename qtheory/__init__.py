@@ -10,9 +10,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from . import continuous, distributions, markov, slotted, traffic
+from ._model import Model
 from .continuous import Queue
-from .errors import ConvergenceError, ModelError, NotAvailableError, TooLargeError, UnstableError
-from .results import NetworkResult, Result
+from .errors import AccuracyWarning, ConvergenceError, ModelError, NotAvailableError, TooLargeError, UnstableError
+from .results import NetworkResult, Outcome, Result
 from .slotted import AnticorrelatedMultiplexer, GeoQueue, GeoTandem, MergingTree, Multiplexer, PriorityMultiplexer
 from .traffic import (
     BMAP,
@@ -53,6 +54,7 @@ __all__ = [
     "IPP",
     "MAP",
     "MMPP",
+    "AccuracyWarning",
     "AnticorrelatedMultiplexer",
     "BatchPoisson",
     "Batches",
@@ -67,10 +69,12 @@ __all__ = [
     "GeoTandem",
     "Hyperexponential",
     "MergingTree",
+    "Model",
     "ModelError",
     "Multiplexer",
     "NetworkResult",
     "NotAvailableError",
+    "Outcome",
     "PhaseGeom",
     "PhaseType",
     "Poisson",

@@ -189,8 +189,17 @@ def members(value: Any, sources: int) -> list[int]:
     return listed
 
 
+def keywords(name: str, method: Callable[..., Any], options: dict[str, Any]) -> None:
+    """Check that a method has these options, which follow its first argument. One that takes any checks them itself."""
+    if not options:
+        return
+    own = list(inspect.signature(method).parameters.values())[1:]
+    if not any(one.kind is one.VAR_KEYWORD for one in own):
+        for option in options:
+            choice(f"option for {name}:", option, [one.name for one in own])
+
+
 def call(name: str, method: Callable[..., Value], model: Any, options: dict[str, Any]) -> Value:
     """Apply a method to a model, once the options are known to be its own."""
-    for option in options:
-        choice(f"option for {name}:", option, list(inspect.signature(method).parameters)[1:])
+    keywords(name, method, options)
     return method(model, **options)

@@ -1,6 +1,6 @@
-"""The errors that qtheory raises. Each message names the cause and what to change."""
+"""The errors that qtheory raises, and its one warning. Each message names the cause and what to change."""
 
-__all__ = ["ConvergenceError", "ModelError", "NotAvailableError", "TooLargeError", "UnstableError"]
+__all__ = ["AccuracyWarning", "ConvergenceError", "ModelError", "NotAvailableError", "TooLargeError", "UnstableError"]
 
 
 class ModelError(ValueError):
@@ -21,3 +21,7 @@ class NotAvailableError(ModelError):
 
 class ConvergenceError(ArithmeticError):
     """A numerical method could not reach the accuracy that it promises."""
+
+
+class AccuracyWarning(UserWarning):
+    """A number was given, but it may be far off: an approximation is out of its range, or a run is too short."""

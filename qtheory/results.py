@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from .distributions import DiscreteDistribution, Distribution
 from .errors import NotAvailableError, TooLargeError
 
-__all__ = ["NetworkResult", "Result"]
+__all__ = ["NetworkResult", "Outcome", "Result"]
 
 Time = TypeVar("Time", bound=Distribution, covariant=True)
 Measures = Mapping[str, Callable[[Any], float]]
@@ -42,61 +43,86 @@ def _brief(result: Any) -> str:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class _Outcome:
+class Outcome:
+    """What every result has. By itself it is the result of a model that has a loss and no queue.
+
+    Attributes
+    ----------
+    model
+        What was solved.
+    method : str
+        How it was solved.
+    loss : float
+        Lost arrivals over offered arrivals.
+    residual : float
+        How far the numerical solution is from satisfying its own equations; 0 for a formula or a simulation.
+        It says nothing about the error of an approximation.
+    iterations : int
+        The steps that an iterative method took; 0 for any other.
+    cautions : tuple of str
+        Why an approximation or a simulation should not be trusted here, if there is a sign of that.
+    columns : tuple of str
+        The entries of `summary` that `qtheory.compare` shows.
+    headline : str
+        The one of them whose error it shows.
+    """
+
     model: Any
     method: str
     loss: float
     residual: float = 0.0
+    iterations: int = 0
+    cautions: tuple[str, ...] = ()
+    #: The class of customers that this is about, if not all.
     _part: str = ""
 
-    _measures: ClassVar[Measures] = _MEASURES
-    _compared: ClassVar[tuple[str, ...]] = ("queue_mean", "queue_var", "wait_mean", "loss")
+    _measures: ClassVar[Measures] = {"loss": _MEASURES["loss"]}
+    columns: ClassVar[tuple[str, ...]] = ("loss",)
+    headline: ClassVar[str] = "loss"
 
     def summary(self) -> dict[str, float]:
-        """The headline numbers by name. One that the method cannot give is left out."""
+        """The main numbers by name. One that the method cannot give is left out."""
         return _measured(self, self._measures)
 
     @property
     def output(self) -> Any:
         """The departures of the model, as a source that can be fed to the next queue."""
-        if self._part or not hasattr(type(self.model), "_output"):
-            what = f"the {self._part} class of a" if self._part else "a"
-            raise NotAvailableError(f"the departures of {what} {type(self.model).__name__} are not given as a source")
+        if self._part:
+            raise NotAvailableError(
+                f"the departures of the {self._part} class of a {type(self.model).__name__} are not given as a source"
+            )
         return self.model._output
 
     def _rows(self) -> list[tuple[str, str]]:
         return [("loss", f"{self.loss:.6g}")]
 
     def __repr__(self) -> str:
-        heading = f"{type(self.model).__name__}, {self._part and f'{self._part} class, '}by {self.method}"
-        return "\n".join([heading, *(f"  {name:<8} {text}" for name, text in self._rows())])
+        whose = f"{self._part} class, " if self._part else ""
+        cautions = [("caution", ("\n" + " " * 11).join(textwrap.wrap(caution, 80))) for caution in self.cautions]
+        rows = [f"  {name:<8} {text}" for name, text in (*self._rows(), *cautions)]
+        return "\n".join([f"{type(self.model).__name__}, {whose}by {self.method}", *rows])
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Result(_Outcome, Generic[Time]):
-    """The steady state of a queue.
+class Result(Outcome, Generic[Time]):
+    """The steady state of a queue: an `Outcome` with four distributions.
 
     Attributes
     ----------
-    model
-        The queue that was solved.
-    method : str
-        How it was solved.
     queue, system : DiscreteDistribution
         The number waiting, and the number waiting or in service.
     wait, sojourn : Distribution
         The time that an admitted customer spends before service, and in all. Discrete for a slotted queue.
-    loss : float
-        Lost arrivals over offered arrivals.
-    residual : float
-        How far the numerical solution is from satisfying its own equations; 0 for a formula or a simulation.
-        It says nothing about the error of an approximation.
     """
 
     queue: DiscreteDistribution
     system: DiscreteDistribution
     wait: Time
     sojourn: Time
+
+    _measures: ClassVar[Measures] = _MEASURES
+    columns: ClassVar[tuple[str, ...]] = ("queue_mean", "queue_var", "wait_mean", "loss")
+    headline: ClassVar[str] = "queue_mean"
 
     def _rows(self) -> list[tuple[str, str]]:
         names = ("queue", "system", "wait", "sojourn")
@@ -117,12 +143,17 @@ class TwoClasses(Result[Time]):
 
     _measures: ClassVar[Measures] = {
         **{name: measure for name, measure in _MEASURES.items() if name != "wait_var"},
-        **{f"{name}_{one}": _of_class(name, one) for name in ("high", "low") for one in _Outcome._compared},
+        **{f"{name}_{one}": _of_class(name, one) for name in ("high", "low") for one in Result.columns},
         "covariance": lambda result: result.covariance,
     }
-    _compared: ClassVar[tuple[str, ...]] = (
-        *("queue_mean", "high_queue_mean", "low_queue_mean", "low_queue_var", "covariance"),
-        *("high_loss", "low_loss"),
+    columns: ClassVar[tuple[str, ...]] = (
+        "queue_mean",
+        "high_queue_mean",
+        "low_queue_mean",
+        "low_queue_var",
+        "covariance",
+        "high_loss",
+        "low_loss",
     )
 
     def _rows(self) -> list[tuple[str, str]]:
@@ -130,13 +161,11 @@ class TwoClasses(Result[Time]):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class NetworkResult(_Outcome):
+class NetworkResult(Outcome):
     """The steady state of several queues that feed one another.
 
     Attributes
     ----------
-    model, method, residual
-        As in a `Result`.
     nodes : tuple of Result
         One for each queue, upstream ones first.
     loss : float
@@ -152,7 +181,14 @@ class NetworkResult(_Outcome):
         "last_queue_var": lambda result: result.nodes[-1].queue.var(),
         "loss": lambda result: result.loss,
     }
-    _compared: ClassVar[tuple[str, ...]] = ("queue_mean", "last_queue_mean", "last_queue_var", "loss")
+    columns: ClassVar[tuple[str, ...]] = ("queue_mean", "last_queue_mean", "last_queue_var", "loss")
+    headline: ClassVar[str] = "queue_mean"
+
+    @classmethod
+    def _of(cls, model: Any, method: str, nodes: Sequence[Result[Any]], loss: float) -> Self:
+        """The result that these nodes make up."""
+        residual, iterations = max(node.residual for node in nodes), sum(node.iterations for node in nodes)
+        return cls(model=model, method=method, nodes=tuple(nodes), loss=loss, residual=residual, iterations=iterations)
 
     @property
     def output(self) -> Any:

@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._types import Array
 from ..distributions import ContinuousDistribution, DiscreteDistribution
-from ..distributions._tabulated import Tabulated
+from ..distributions._internal import Tabulated
 from ..errors import TooLargeError
 from ..results import Result
 from ..traffic import PhaseType
-from ..traffic._times import TimeToExit
+from ..traffic._internal import TimeToExit
 from ._poisson import is_poisson, poisson_average
-
-if TYPE_CHECKING:
-    from ._queue import Queue
+from ._station import Station
 
 _MOST_PLACES = 10**7
 
@@ -49,7 +46,7 @@ class _Stages(ContinuousDistribution):
         return self._rate * self._over_ticks(x, density=True)
 
 
-def applies(model: Queue) -> bool:
+def applies(model: Station) -> bool:
     """Whether arrivals are Poisson and service ends at the same rate in every phase."""
     service = model._service
     memoryless = isinstance(service, PhaseType) and np.allclose(service._exits, service._exits[0], rtol=1e-14, atol=0)
@@ -65,7 +62,7 @@ def _weights(offered: float, servers: int, places: int) -> Array:
     return np.concatenate([np.cumprod(1 / ratios[:peak][::-1])[::-1], [1.0], np.cumprod(ratios[peak:])])
 
 
-def solve(model: Queue) -> Result[ContinuousDistribution]:
+def solve(model: Station) -> Result[ContinuousDistribution]:
     """Solve M/M/c/K, where K may be unlimited."""
     servers, load, speed = model.servers, model.load, 1 / model._service.mean()
     weights = _weights(load * servers, servers, model.capacity or servers)

@@ -4,33 +4,34 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._types import Array
 from ..distributions import ContinuousDistribution, DiscreteDistribution
-from ..distributions._base import binomial_moment, raw_moment
-from ..distributions._derived import DeferredContinuous, DeferredDiscrete, ShiftedContinuous, WithService
+from ..distributions._internal import (
+    DeferredContinuous,
+    DeferredDiscrete,
+    ShiftedContinuous,
+    WithService,
+    binomial_moment,
+    raw_moment,
+)
 from ..errors import NotAvailableError
-from ..markov._gth import visits
-from ..markov._levels import Levels
-from ..markov._reflected import reflected_walk
+from ..markov._internal import Levels, reflected_walk, visits
 from ..results import Result
 from ..traffic import Deterministic, PhaseType
-from ..traffic._times import TimeToExit
+from ..traffic._internal import TimeToExit
 from ._poisson import is_poisson, poisson_average, poisson_terms
-
-if TYPE_CHECKING:
-    from ._queue import Queue
+from ._station import Station
 
 
-def applies(model: Queue) -> bool:
+def applies(model: Station) -> bool:
     """Whether this is M/G/1."""
     return model.servers == 1 and model.capacity is None and is_poisson(model.arrivals)
 
 
-def solve(model: Queue) -> Result[ContinuousDistribution]:
+def solve(model: Station) -> Result[ContinuousDistribution]:
     """Solve M/G/1."""
     parts = _Parts(model)
     queue = DeferredDiscrete(parts.queue_moment, parts.queue)
@@ -88,7 +89,7 @@ class _ConstantServiceWait(ContinuousDistribution):
 class _Parts:
     """The moments and the distributions of one M/G/1 queue, each computed on demand."""
 
-    def __init__(self, model: Queue) -> None:
+    def __init__(self, model: Station) -> None:
         self.rate, self.load, self.service = model.arrivals.rate, model.load, model._service
         self._waits = [1.0]
 

@@ -2,29 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
-from .. import _checks as check
-from .._frozen import Frozen
+from .._model import Method, Model
 from ..distributions import ContinuousDistribution
-from ..errors import ModelError, NotAvailableError
 from ..results import Result
-from ..traffic import ContinuousSource, ServiceTime, SlottedSource
-from ..traffic._times import duration
 from . import _birth_death, _pollaczek_khinchine
-
-_METHODS: dict[str, tuple[Callable[[Queue], bool], Callable[[Queue], Result[ContinuousDistribution]], str]] = {
-    "birth-death": (_birth_death.applies, _birth_death.solve, "Poisson arrivals and exponential service"),
-    "pollaczek-khinchine": (
-        _pollaczek_khinchine.applies,
-        _pollaczek_khinchine.solve,
-        "Poisson arrivals, one server and capacity=None",
-    ),
-}
+from ._station import Station
 
 
-class Queue(Frozen):
+class Queue(Station, Model[Result[ContinuousDistribution]]):
     """Customers who arrive in continuous time and are served in order of arrival.
 
     Parameters
@@ -47,26 +34,15 @@ class Queue(Frozen):
     [0.5714, 0.2857, 0.1429]
     """
 
-    arrivals: ContinuousSource
-    service: Any
-    servers: int
-    capacity: int | None
-    _service: ServiceTime
+    _exact: ClassVar = {
+        "birth-death": Method(_birth_death.solve, _birth_death.applies, "Poisson arrivals and exponential service"),
+        "pollaczek-khinchine": Method(
+            _pollaczek_khinchine.solve, _pollaczek_khinchine.applies, "Poisson arrivals, one server and capacity=None"
+        ),
+    }
+    _remedy = "lower the rate of arrivals, shorten the service, or add servers"
 
-    def __init__(self, arrivals: ContinuousSource, service: Any, servers: int = 1, capacity: int | None = None) -> None:
-        if not isinstance(arrivals, ContinuousSource):
-            hint = "qt.Multiplexer takes slotted ones" if isinstance(arrivals, SlottedSource) else "see qt.superpose"
-            raise ModelError(f"arrivals must be one continuous source, such as qt.Poisson ({hint}); got {arrivals!r}")
-        servers = check.count("servers", servers)
-        self._set(arrivals=arrivals, service=service, _service=duration("service", service))
-        self._set(servers=servers, capacity=check.capacity(capacity, servers))
-
-    @property
-    def load(self) -> float:
-        """The work offered per unit of time and server."""
-        return self.arrivals.rate * self._service.mean() / self.servers
-
-    def solve(self, method: str | None = None) -> Result[ContinuousDistribution]:
+    def solve(self, method: str | None = None, **options: Any) -> Result[ContinuousDistribution]:
         """The exact steady state.
 
         Parameters
@@ -82,12 +58,4 @@ class Queue(Frozen):
         NotAvailableError
             For any other queue; `qtheory.simulate` takes them all.
         """
-        names = list(_METHODS) if method is None else [check.choice("method", method, _METHODS)]
-        if self.capacity is None:
-            check.stable(self.load, "lower the rate of arrivals, shorten the service, or add servers")
-        for name in names:
-            applies, solve, _ = _METHODS[name]
-            if applies(self):
-                return solve(self)
-        needs = "; ".join(f"{name} needs {_METHODS[name][2]}" for name in names)
-        raise NotAvailableError(f"no exact method applies to this queue ({needs}). Use qt.simulate.")
+        return super().solve(method, **options)

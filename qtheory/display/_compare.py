@@ -11,9 +11,8 @@ import pandas as pd
 from .. import _checks as check
 from .._types import Seed
 from ..errors import ConvergenceError, ModelError, UnstableError
-from ..simulation import simulate
-from ..simulation._result import Simulated
-from ..studies._table import table
+from ..simulation import NetworkSimulation, SimulationResult, simulate
+from ..studies._internal import table
 
 
 def compare(
@@ -55,7 +54,7 @@ def compare(
     if exact := rows[0].get("queue_mean"):
         for row in rows[1:]:
             row["mean_error"] = row["queue_mean"] / exact - 1 if "queue_mean" in row else None
-    numbers = [*run._compared, "mean_error", "mean_margin"]
+    numbers = [*run.columns, "mean_error", "mean_margin"]
     return table(rows, numbers).set_index("method")
 
 
@@ -70,8 +69,8 @@ def _attempt(name: str, solver: Callable[[], Any]) -> dict[str, Any]:
 
 def _row(name: str, result: Any) -> dict[str, Any]:
     summary = result.summary()
-    row = {"method": name} | {column: summary[column] for column in result._compared if column in summary}
-    if isinstance(result, Simulated):
+    row = {"method": name} | {column: summary[column] for column in result.columns if column in summary}
+    if isinstance(result, SimulationResult | NetworkSimulation):
         margin = result._queue.interval(0.95)[1] - result._queue.mean
         return row | {"mean_error": None, "mean_margin": margin, "note": "; ".join(result.cautions)}
     return row | {"note": result.method if name == "exact" else ""}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -22,6 +22,13 @@ class _Deferred(Distribution):
 
     def __init__(self, moment: Callable[[int], float | None], build: Callable[[], Distribution]) -> None:
         self._known, self._build = moment, build
+
+    @classmethod
+    def from_moments(
+        cls, *, mean: float | None = None, variance: float | None = None, rest: Callable[[], Distribution]
+    ) -> Self:
+        """The distribution with this mean and variance, where given. Anything else comes from ``rest()``."""
+        return cls(_TwoMoments(mean, variance), rest)
 
     @cached_property
     def _whole(self) -> Any:
@@ -55,18 +62,22 @@ class DeferredContinuous(_Deferred, ContinuousDistribution):
         return self._whole._pdf(x)
 
 
-class TwoMoments:
-    """The `moment` of a deferred distribution whose mean and variance alone are known."""
+class _TwoMoments:
+    """The `moment` of a deferred distribution of which at most the mean and the variance are known."""
 
-    def __init__(self, mean: float, variance: float) -> None:
-        self._moments = {1: mean, 2: variance + mean**2}
+    def __init__(self, mean: float | None, variance: float | None) -> None:
+        self._mean, self._variance = mean, variance
 
     def __call__(self, order: int) -> float | None:
-        return self._moments.get(order)
+        if order == 1:
+            return self._mean
+        if order == 2 and self._mean is not None and self._variance is not None:
+            return self._variance + self._mean**2
+        return None
 
 
 class Refusal:
-    """The `build` or `moment` of a deferred distribution that a method cannot give."""
+    """Stands for a deferred part of a result that the method cannot give: calling it raises, with the reason."""
 
     def __init__(self, reason: str) -> None:
         self._reason = reason

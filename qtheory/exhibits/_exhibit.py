@@ -14,14 +14,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ._gallery import MOST_ROWS_SHOWN, store
 from ._recipe import Recipe
 from ._verdicts import Check
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-#: Longer data are left out of an exhibit's printed form.
-MOST_ROWS_SHOWN = 40
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,7 +57,7 @@ class Exhibit:
             return None
         from matplotlib.figure import Figure
 
-        from ..display._style import styled
+        from ..display._internal import styled
 
         with styled():
             figure = Figure(figsize=(8, 4.6))
@@ -77,9 +75,9 @@ class Exhibit:
 
     def save(self, folder: str | PathLike[str]) -> list[Path]:
         """Write the data and the picture under `folder`, enter them in its index and gallery, and give their paths."""
-        from ._gallery import store
-
-        return store(self, Path(folder))
+        note = " ".join(filter(None, [self.note, self._size and f"Run with {self._size}."]))
+        entry = {"id": self.id, "verdict": self.verdict, "title": self.title, "note": note}
+        return store(Path(folder), entry, self._check_table(), self.data, self._png())
 
     def _check_table(self) -> pd.DataFrame:
         rows = [(one.what, one.printed, one.computed, one.outcome) for one in self.checks]

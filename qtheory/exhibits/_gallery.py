@@ -12,24 +12,26 @@ from pathlib import Path
 import pandas as pd
 
 from ..errors import ModelError
-from ._exhibit import MOST_ROWS_SHOWN, Exhibit
 from ._texts import TEXTS
 from ._verdicts import MEANINGS
 
+#: Longer data are left out of an exhibit's printed form.
+MOST_ROWS_SHOWN = 40
 
-def store(exhibit: Exhibit, folder: Path) -> list[Path]:
-    """Write one exhibit, and keep whatever else the folder holds."""
-    text, name = exhibit.id.split(":")
-    note = " ".join(filter(None, [exhibit.note, exhibit._size and f"Run with {exhibit._size}."]))
-    entry = pd.DataFrame([{"id": exhibit.id, "verdict": exhibit.verdict, "title": exhibit.title, "note": note}])
-    checks = exhibit._check_table()
-    checks.insert(0, "id", exhibit.id)
+
+def store(
+    folder: Path, entry: dict[str, str], checks: pd.DataFrame, data: pd.DataFrame, picture: bytes | None
+) -> list[Path]:
+    """Write one exhibit, whose row of the index is `entry`, and keep whatever else the folder holds."""
+    exhibit = entry["id"]
+    text, name = exhibit.split(":")
+    checks.insert(0, "id", exhibit)
     # Read first: a folder that holds someone else's index is refused before anything in it changes.
-    index = _merged(folder / "index.csv", exhibit.id, entry)
-    checks = _merged(folder / text / "checks.csv", exhibit.id, checks)
+    index = _merged(folder / "index.csv", exhibit, pd.DataFrame([entry]))
+    checks = _merged(folder / text / "checks.csv", exhibit, checks)
 
-    files = {folder / text / f"{name}.csv": _csv(exhibit.data)}
-    if picture := exhibit._png():
+    files = {folder / text / f"{name}.csv": _csv(data)}
+    if picture:
         files[folder / text / f"{name}.png"] = picture
     (folder / text).mkdir(parents=True, exist_ok=True)
     for path, content in (

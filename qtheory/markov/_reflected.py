@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from .._types import Array
-from ._first_passage import partial_sums, solve_first_passage
+from ._first_passage import FirstPassage, partial_sums, solve_first_passage
 from ._gth import balance, visits
 from ._levels import Levels
 
 
-def reflected_walk(steps: Array, down: int) -> tuple[Levels, float]:
-    """The steady state of ``level <- max(level + k - down, 0)``, where ``steps[k]`` moves the phase; and a residual.
+def reflected_walk(steps: Array, down: int) -> tuple[Levels, FirstPassage]:
+    """The steady state of ``level <- max(level + k - down, 0)``, where ``steps[k]`` moves the phase; and its matrix G.
 
     The walk must drift downwards. Runs of `down` levels are merged, so that it falls by at most one merged level a
     step: level n is group ``n % down`` of merged level ``n // down``. The rest is Ramaswami's recursion.
@@ -23,7 +23,7 @@ def reflected_walk(steps: Array, down: int) -> tuple[Levels, float]:
     bottom = sums[0].copy()
     bottom[:, :size] += blocks[0].reshape(-1, down, size).sum(axis=1)
     weights = sums[1:] @ visits(sums[0], blocks[0].sum(axis=1))
-    return Levels(balance(bottom, "the lowest level"), weights, groups=down), solution.residual
+    return Levels(balance(bottom, "the lowest level"), weights, groups=down), solution
 
 
 def merged_blocks(terms: int, down: int) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._types import Array
 from ..continuous import Queue
-from ..traffic._continuous import Feed
+from ..traffic._internal import Feed
 from ._run import CHUNK, Run
 from ._tally import Stretch
 

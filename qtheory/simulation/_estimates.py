@@ -11,7 +11,7 @@ import numpy as np
 from .. import _checks as check
 from .._types import Array
 from ..distributions import ContinuousDistribution
-from ..distributions._tabulated import Tabulated
+from ..distributions._internal import Tabulated
 from ..errors import ModelError
 from ._tally import EXACT_ORDERS, CountTally, RatioTally, TimeTally
 

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-import textwrap
 from dataclasses import dataclass
 from typing import Any
 
-from ..results import NetworkResult, Result, TwoClasses, _Outcome
+from ..results import NetworkResult, Outcome, Result, TwoClasses
 from ._estimates import BatchMeans, EstimatedCounts, EstimatedTimes
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Simulated(_Outcome):
+class Simulated(Outcome):
     """What every run reports."""
 
     arrived: int
@@ -20,7 +19,6 @@ class Simulated(_Outcome):
     lost: int
     present: int
     warmup: float
-    cautions: tuple[str, ...]
     _losses: BatchMeans
     _queue: BatchMeans
     _finite: bool
@@ -47,8 +45,7 @@ class Simulated(_Outcome):
         within = {name: f"; 95% interval {low:.4g} to {high:.4g}" for name, (low, high) in self._intervals().items()}
         rows = [(name, text + within.get(name, "")) for name, text in super()._rows()]
         counts = f"{self.arrived:,} arrived = {self.served:,} served + {self.lost:,} lost + {self.present:,} present"
-        cautions = [("caution", ("\n" + " " * 11).join(textwrap.wrap(caution, 80))) for caution in self.cautions]
-        return [*rows, ("counts", counts), *cautions]
+        return [*rows, ("counts", counts)]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -2,22 +2,23 @@
 
 from . import closed_forms, delay_forms, output_forms, tandem_forms
 from ._anticorrelated import AnticorrelatedMultiplexer
-from ._cyclic_poles import CyclicPoles
-from ._expansion import Expansion
+from ._approximate.cyclic_poles import CyclicPoles
+from ._approximate.expansion import Expansion
+from ._approximate.tails import GeometricTail, loss_from_tail
+from ._exact.outages import ClassResult
+from ._exact.poles import Poles
+from ._exact.transform import QueueTransform
 from ._geo.fits import IBPFit
-from ._geo.queue import GeoQueue, GeoResult
+from ._geo.queue import GeoQueue
+from ._geo.results import GeoResult
 from ._geo.tandem import GeoTandem
 from ._ibp_problems import IBPProblems
 from ._multiplexer import Multiplexer
-from ._outages import ClassResult
 from ._output import Output
-from ._poles import Poles
 from ._priority.model import PriorityMultiplexer
 from ._priority.results import PriorityResult
-from ._tails import GeometricTail, loss_from_tail
-from ._transform import QueueTransform
+from ._priority.single_buffers import DualBuffer, SharedBufferLoss, dual_buffer, shared_buffer_loss
 from ._tree import MergingTree
-from ._two_classes import DualBuffer, SharedBufferLoss, dual_buffer, shared_buffer_loss
 
 __all__ = [
     "AnticorrelatedMultiplexer",

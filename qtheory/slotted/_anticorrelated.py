@@ -2,29 +2,28 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Iterable
-from functools import cache, cached_property
+from functools import cached_property, partial
 from itertools import combinations
+from typing import Any, ClassVar
 
 import numpy as np
 
 from .. import _checks as check
-from .._frozen import Frozen
+from .._model import Method, Model
 from .._types import Array
 from ..distributions import DiscreteDistribution
-from ..distributions._derived import DeferredDiscrete, Refusal
-from ..distributions._tabulated import ZERO
+from ..distributions._internal import DeferredDiscrete, Refusal
 from ..errors import ModelError, NotAvailableError
 from ..traffic import Bernoulli, Cyclic, SlottedSource, Superposition
+from ._core.results import SlottedResult, assemble, by_littles_law
 from ._multiplexer import Multiplexer
 from ._priority.covariance import dependence, join_classes, require_phases
-from ._results import SlottedResult, assemble
 
 PATTERNS = ("one-line", "staggered", "simultaneous")
 
 
-class AnticorrelatedMultiplexer(Frozen):
+class AnticorrelatedMultiplexer(Model[SlottedResult]):
     """Each source has an input line that carries one cell a slot, and periodic high cells take slots on those lines.
 
     A data cell that meets a high cell on its line is held back there, with those behind it. The result describes the
@@ -80,32 +79,36 @@ class AnticorrelatedMultiplexer(Frozen):
         """For each line that carries high cells, the positions in the period at which it does."""
         first, period = self.cyclic.period - self.cyclic.burst, self.cyclic.period
         if self.pattern == "one-line":
-            return [range(first, period)] * bool(self.cyclic.burst)
+            return [range(first, period)] if self.cyclic.burst else []
         starts = range(first, period) if self.pattern == "staggered" else [first] * self.cyclic.burst
         return [range(start, start + 1) for start in starts]
 
-    def solve(self) -> SlottedResult:
-        """The exact mean and variance of the queue, and for ``"one-line"`` its distribution if that is in reach.
+    @property
+    def _unlimited(self) -> bool:
+        return True
 
-        The cells at the multiplexer and those that are held add up, slot by slot, to the queue of `independent`.
-        """
+    @cached_property
+    def _held(self) -> float:
+        """The mean number of cells that are held on the lines."""
+        lines = zip(self.sources, self._taken, strict=False)
+        alone = (Multiplexer([source], outages=Cyclic(len(taken), self.cyclic.period)) for source, taken in lines)
+        return sum(line.solve().queue.mean() for line in alone)
+
+    def _by_conservation(self) -> SlottedResult:
+        """The cells at the multiplexer and those that are held add up, slot by slot, to the queue of `independent`."""
         total = self.independent.solve()
-        held = [
-            Multiplexer([source], outages=Cyclic(len(taken), self.cyclic.period)).solve().queue.mean()
-            for source, taken in zip(self.sources, self._taken, strict=False)
-        ]
-        mean, rate = max(total.queue.mean() - sum(held), 0.0), self.arrivals.rate
-
-        @cache
-        def moment(order: int) -> float | None:
-            return max(total.queue.var() + self._variance_change(), 0) + mean**2 if order == 2 else {1: mean}.get(order)
-
+        mean = max(total.queue.mean() - self._held, 0.0)
+        queue = DeferredDiscrete(partial(self._queue_moment, mean, total.queue), self._whole_queue)
         refusal = Refusal("with held cells only the mean of this is known exactly; use qt.simulate(...)")
-        system = DeferredDiscrete({1: mean + rate}.get, refusal)
-        wait = DeferredDiscrete({1: mean / rate}.get, refusal) if rate else ZERO
-        queue = DeferredDiscrete(moment, self._whole_queue)
-        result = assemble(self.independent, "work-conservation", queue, system, wait, 0.0, total.residual)
-        return dataclasses.replace(result, model=self)
+        system, wait = by_littles_law(mean, self.arrivals.rate, refusal)
+        return assemble(
+            self, "work-conservation", queue, system, wait, residual=total.residual, iterations=total.iterations
+        )
+
+    def _queue_moment(self, mean: float, total: DiscreteDistribution, order: int) -> float | None:
+        if order == 2:
+            return max(total.var() + self._variance_change, 0) + mean**2
+        return mean if order == 1 else None
 
     def _whole_queue(self) -> DiscreteDistribution:
         if self.pattern != "one-line":
@@ -128,18 +131,20 @@ class AnticorrelatedMultiplexer(Frozen):
         found = dependence(matrices, self.arrivals.rate + self.cyclic.rate)
         return period * found.high_by_phase.reshape(period, -1).sum(axis=1), -found.high_variance - 2 * found.covariance
 
+    @cached_property
     def _variance_change(self) -> float:
         lines = [self._line(line) for line in range(len(self._taken))]
         # Two lines share nothing but the clock.
         pairs = (np.mean(a * b) - a.mean() * b.mean() for (a, _), (b, _) in combinations(lines, 2))
         return float(sum(change for _, change in lines) + 2 * sum(pairs))
 
-    @property
-    def approximations(self) -> tuple[str, ...]:
-        """The names of the approximations that suit this model."""
-        return ("independent",)
+    def _as_independent(self) -> SlottedResult:
+        """As if the high cells had a line of their own. The mean queue is then too high."""
+        return self.independent.solve()
 
-    def approximate(self, method: str) -> SlottedResult:
-        """``"independent"``: as if the high cells had a line of their own. The mean queue is then too high."""
-        check.choice("approximation", method, self.approximations)
-        return dataclasses.replace(self.independent.solve(), model=self, method=method)
+    _exact: ClassVar = {"work-conservation": Method(_by_conservation)}
+    _approximate: ClassVar = {"independent": Method(_as_independent)}
+
+    def solve(self, method: str | None = None, **options: Any) -> SlottedResult:
+        """The exact mean and variance of the queue, and for ``"one-line"`` its distribution if that is in reach."""
+        return super().solve(method, **options)

@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._types import Array
 from ..errors import ConvergenceError, ModelError, TooLargeError, UnstableError
-from ..traffic._eigen import on_off_eigen, on_off_values
+from ..traffic._internal import on_off_eigen, on_off_values
 from . import closed_forms
-from ._poles import row_products
+from ._exact.poles import row_products
 from .output_forms import daley_gamma, ibp_test_mean
 
 _MOST_CORRELATED = 12

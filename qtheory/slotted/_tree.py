@@ -5,19 +5,19 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Callable, Iterable
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, ClassVar
 
 from .. import _checks as check
-from .._frozen import Frozen
+from .._model import Method, Model
 from ..distributions import DiscreteDistribution
-from ..distributions._derived import DeferredDiscrete
-from ..errors import ModelError, NotAvailableError
+from ..distributions._internal import DeferredDiscrete
+from ..errors import ModelError
 from ..results import NetworkResult
 from ..traffic import SlottedSource, Superposition
-from . import _formulas
+from ._core.results import SlottedResult, unlimited
+from ._exact import closed_form
 from ._multiplexer import Multiplexer
-from ._results import SlottedResult, unlimited
 
 _DEEPEST = 50
 
@@ -35,7 +35,7 @@ def _checked(branches: Any, name: str, depth: int = 0) -> tuple[Any, ...]:
     )
 
 
-class MergingTree(Frozen):
+class MergingTree(Model[NetworkResult]):
     """Multiplexers whose outputs merge, with no splitting, until one link carries everything.
 
     A cell that leaves a multiplexer reaches the next in the same slot. Nodes are numbered so that each comes after all
@@ -95,50 +95,59 @@ class MergingTree(Frozen):
 
     def _result(self, method: str, nodes: list[SlottedResult]) -> NetworkResult:
         lost = math.fsum(node.loss * node.model.load for node in nodes)
-        loss, residual = min(lost / self.load, 1.0) if lost else 0.0, max(node.residual for node in nodes)
-        return NetworkResult(model=self, method=method, nodes=tuple(nodes), loss=loss, residual=residual)
+        return NetworkResult._of(self, method, nodes, loss=min(lost / self.load, 1.0) if lost else 0.0)
 
-    def solve(self) -> NetworkResult:
+    def _by_elimination(self) -> NetworkResult:
+        return self._result("elimination", [link.solve() for link in self.nodes])
+
+    def _by_closed_form(self) -> NetworkResult:
+        return self._result("closed-form", [link.solve() for link in self.nodes])
+
+    def _by_conservation(self) -> NetworkResult:
+        """A subtree is never idle while it holds a cell, so it holds as many as one queue with the same sources."""
+        whole = [link.solve() for link in self._links(lambda link: link.sources)]
+        nodes = []
+        for link, result, (_, feeders) in zip(self.nodes, whole, self._inputs, strict=True):
+            mean = max(result.queue.mean() - sum(whole[i].queue.mean() for i in feeders), 0.0)
+            nodes.append(_with_mean(link, mean, result) if feeders else result)
+        return self._result("work-conservation", nodes)
+
+    def _by_fits(
+        self, *, match: str = "daley-and-mean", peak: float | None = None, test_rate: float | None = None
+    ) -> NetworkResult:
+        """One node after the other, with a fitted IBP for each output that is not phase-geom."""
+
+        def passed_on(link: Multiplexer) -> list[SlottedSource]:
+            if closed_form.applies(link):
+                return [link._output]
+            return [link._output.fit(match, peak=peak, test_rate=test_rate)]
+
+        nodes = [dataclasses.replace(link.solve(), method="tree-network") for link in self._links(passed_on)]
+        return self._result("tree-network", nodes)
+
+    _exact: ClassVar = {
+        "elimination": Method(_by_elimination, lambda tree: not tree._unlimited, "a capacity"),
+        "closed-form": Method(
+            _by_closed_form, lambda tree: closed_form.applies(tree.nodes[-1]), "capacity=None and phase-geom sources"
+        ),
+        "work-conservation": Method(_by_conservation, lambda tree: tree._unlimited, "capacity=None"),
+    }
+    _approximate: ClassVar = {"tree-network": Method(_by_fits, lambda tree: tree._unlimited, "capacity=None")}
+    _remedy = "or lower the rates of the sources"
+
+    def solve(self, method: str | None = None, **options: Any) -> NetworkResult:
         """The exact steady state, as ``.nodes``.
 
         With no capacity, every mean is exact for any sources, and every variance for phase-geom ones, however large
         the tree. Anything else solves a node's inputs as Markov chains, and is in reach only for small trees.
         """
-        if self.capacity is not None:
-            return self._result("elimination", [link.solve() for link in self.nodes])
-        check.stable(self.load, "or lower the rates of the sources")
-        if _formulas.applies(self.nodes[-1]):
-            return self._result("closed-form", [link.solve() for link in self.nodes])
-        # A subtree is never idle while it holds a cell, so it holds as many as one queue with the same sources.
-        whole = [link.solve() for link in self._links(lambda link: link.sources)]
-        nodes = []
-        for link, result, (_, feeders) in zip(self.nodes, whole, self._inputs, strict=True):
-            mean = max(result.queue.mean() - sum(whole[i].queue.mean() for i in feeders), 0.0)
-            nodes.append(_with_mean(link, mean, result.residual) if feeders else result)
-        return self._result("work-conservation", nodes)
-
-    @property
-    def approximations(self) -> tuple[str, ...]:
-        """The names of the approximations that suit this model."""
-        return ("tree-network",) if self.capacity is None else ()
-
-    def approximate(self, method: str, **options: Any) -> NetworkResult:
-        """``"tree-network"``: one node after the other, with a fitted IBP for each output that is not phase-geom.
-
-        The options are those of `Output.fit`.
-        """
-        check.choice("approximation", method, ["tree-network"])
-        if self.capacity is not None:
-            raise NotAvailableError(f"{method} needs capacity=None; use .solve() or qt.simulate(...)")
-        check.stable(self.load, "or lower the rates of the sources")
-        for option in options:
-            check.choice(f"option for {method}:", option, ["match", "peak", "test_rate"])
-        links = self._links(lambda link: [link._output if _formulas.applies(link) else link._output.fit(**options)])
-        return self._result(method, [dataclasses.replace(link.solve(), method=method) for link in links])
+        return super().solve(method, **options)
 
 
-def _with_mean(link: Multiplexer, mean: float, residual: float) -> SlottedResult:
-    def whole() -> DiscreteDistribution:
-        return link.solve().queue
+def _queue_of(link: Multiplexer) -> DiscreteDistribution:
+    return link.solve().queue
 
-    return unlimited(link, "work-conservation", DeferredDiscrete({1: mean}.get, whole), residual)
+
+def _with_mean(link: Multiplexer, mean: float, subtree: SlottedResult) -> SlottedResult:
+    queue = DeferredDiscrete.from_moments(mean=mean, rest=partial(_queue_of, link))
+    return unlimited(link, "work-conservation", queue, residual=subtree.residual, iterations=subtree.iterations)

@@ -1,5 +1,6 @@
 """Sources of arrivals, service times, and their descriptors."""
 
+from . import _thinning  # noqa: F401  (it registers `thin`)
 from ._continuous import BMAP, IPP, MAP, MMPP, BatchPoisson, ContinuousSource, Poisson, Renewal
 from ._eigen import Eigensystem, PerronDerivatives
 from ._slotted import SlottedSource

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._types import Array
 from ..errors import ModelError, NotAvailableError, TooLargeError
-from ..markov._gth import balance, visits
+from ..markov._internal import balance, visits
 from ._source import Source, markov_interval_covariances
 from ._times import Deterministic, PhaseType, ServiceTime, duration
 

@@ -10,10 +10,9 @@ import numpy as np
 
 from .._types import Array
 from ..distributions import DiscreteDistribution
-from ..distributions._base import raw_moment
+from ..distributions._internal import raw_moment
 from ..errors import TooLargeError
-from ..markov._gth import visits
-from ..markov._powers import advance
+from ..markov._internal import advance, visits
 
 _MOST_STEPS = 2 * 10**6
 

@@ -4,15 +4,26 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from .._types import Array
-from ..markov._gth import visits
-from ..markov._structure import period
+from ..markov._internal import period, visits
 from ._lumping import lumped_size
-from ._slotted import SlottedSource
+
+
+class Phased(Protocol):
+    """What a kind reads of its slotted source."""
+
+    @property
+    def rate(self) -> float: ...
+    @property
+    def marginal(self) -> Array: ...
+    @property
+    def matrices(self) -> Array: ...
+    @property
+    def stationary(self) -> Array: ...
 
 
 class OnOff(NamedTuple):
@@ -30,7 +41,7 @@ class Bursts(NamedTuple):
     ratio: float
 
 
-def essential(source: SlottedSource) -> tuple[Array, Array]:
+def essential(source: Phased) -> tuple[Array, Array]:
     """The matrices and the stationary vector without transient phases and impossible counts, silent phases first.
 
     A source whose slots are independent comes back with a single phase.
@@ -49,7 +60,7 @@ def essential(source: SlottedSource) -> tuple[Array, Array]:
 class Kind:
     """`copies` equal sources whose slots are not independent."""
 
-    source: SlottedSource
+    source: Phased
     copies: int = 1
 
     @cached_property

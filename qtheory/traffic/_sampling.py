@@ -23,17 +23,6 @@ def _walk(cumulative: Array, marks_of: Array, targets: Array, state: int, unifor
     return marks, states
 
 
-@numba.njit(cache=True)
-def drain(arrivals: Array, sending: Array, content: int, capacity: int, service_first: bool) -> tuple[Array, int]:
-    """The cells that leave a buffer in each slot, and those that stay at the end."""
-    sent = np.empty(len(arrivals), dtype=np.int64)
-    for slot in range(len(arrivals)):
-        present = min(content + arrivals[slot], capacity)
-        sent[slot] = min(content if service_first else present, sending[slot])
-        content = present - sent[slot]
-    return sent, content
-
-
 class MarkedChain:
     """A running chain; ``weights[k, i, j]`` is proportional to the chance of going from i to j with the mark k."""
 

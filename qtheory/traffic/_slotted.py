@@ -6,8 +6,8 @@ import cmath
 import numbers
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, singledispatch
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,31 +16,12 @@ from .. import _checks as check
 from .._frozen import read_only
 from .._types import Array
 from ..distributions import DiscreteDistribution
-from ..errors import ModelError, TooLargeError
-from ..markov._gth import balance, visits
+from ..errors import ModelError
+from ..markov._internal import balance, visits
 from ._eigen import Eigensystem, PerronDerivatives, deviation, eigensystem, perron_derivatives
 from ._intervals import StepCount
+from ._kinds import Kind
 from ._source import Source, correlations, markov_interval_covariances
-
-if TYPE_CHECKING:
-    from ._kinds import Kind
-
-#: The most numbers that the matrices of one source may hold (800 MB).
-MOST_ENTRIES = 10**8
-
-
-def require_room(terms: int, phases: int, what: str) -> None:
-    """Refuse to build `terms` matrices of `phases` rows if they would not fit."""
-    if terms * phases**2 > MOST_ENTRIES:
-        raise TooLargeError(
-            f"{what} need {terms} matrices of {readable_count(phases)} phases, above the limit of {MOST_ENTRIES:.0e} "
-            "numbers in all. Use fewer kinds of source (equal ones are lumped), or qt.simulate."
-        )
-
-
-def readable_count(count: int) -> str:
-    """A count of any size, for a message."""
-    return f"{count:,}" if count < 10**15 else f"over 1e{int((count.bit_length() - 1) * 0.30103)}"
 
 
 def argument(z: complex) -> complex:
@@ -48,6 +29,12 @@ def argument(z: complex) -> complex:
     if not isinstance(z, numbers.Complex) or not cmath.isfinite(z):
         raise ModelError(f"z must be one finite number, real or complex, got {z!r}")
     return z * 1.0
+
+
+@singledispatch
+def thinned(source: Any, fraction: float) -> Any:
+    """The work of `SlottedSource.thin`. It builds particular sources, so `_thinning` registers it from above them."""
+    raise NotImplementedError
 
 
 class SlottedSource(Source):
@@ -148,9 +135,8 @@ class SlottedSource(Source):
 
     def thin(self, fraction: float) -> SlottedSource:
         """The source that keeps each cell with the probability `fraction`. An IBP stays an IBP, with the same gamma."""
-        from ._thinning import thinned
-
-        return thinned(self, check.probability("fraction", fraction))
+        fraction = check.probability("fraction", fraction)
+        return self if fraction == 1 else thinned(self, fraction)
 
     @property
     def _own_kind(self) -> Kind | None:

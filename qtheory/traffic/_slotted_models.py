@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
+from .._limits import require_matrices
 from .._types import Array
-from ..distributions._base import raw_moment
+from ..distributions._internal import raw_moment
 from ..errors import ModelError, TooLargeError
-from ..markov._gth import Trapped, balance, visits
+from ..markov._internal import Trapped, balance, visits
 from ._eigen import Eigensystem, eigensystem, on_off_eigen
-from ._slotted import SlottedSource, argument, require_room
+from ._slotted import SlottedSource, argument
 
 #: Slack for a parameter that sits on its bound but was computed with rounding.
 _SLACK = 1e-12
@@ -253,7 +254,7 @@ class Cyclic(SlottedSource):
         return (positions % self.period >= self.period - self.burst).astype(np.int64)
 
     def _matrices(self) -> Array:
-        require_room(2, self.period, f"the slots of period={self.period}")
+        require_matrices(2, self.period, f"the slots of period={self.period}")
         return _binary(np.roll(np.eye(self.period), 1, axis=1), self._active(np.arange(self.period)))
 
     def _stationary(self) -> Array:
@@ -263,7 +264,7 @@ class Cyclic(SlottedSource):
         """The eigenvalues and eigenvectors of D(z) in closed form: the roots of ``omega**period = z**burst``."""
         if (z := complex(argument(z))) == 0:
             return super().eigensystem(z)
-        require_room(2, self.period, f"the slots of period={self.period}")
+        require_matrices(2, self.period, f"the slots of period={self.period}")
         positions = np.arange(self.period)
         values = z**self.rate * np.exp(2j * np.pi * positions / self.period)
         emitted = np.cumsum(self._active(positions)) - self._active(positions[:1])

@@ -13,12 +13,13 @@ from typing import Any, cast, overload
 import numpy as np
 
 from .. import _checks as check
+from .._limits import readable_count, require_matrices
 from .._types import Array
 from ..errors import ModelError, NotAvailableError, TooLargeError
 from ._continuous import BMAP, MAP, MMPP, ContinuousSource, Poisson
 from ._kinds import Kind, essential
 from ._lumping import convolve_copies, join_continuous, join_slotted, lump_continuous, lump_slotted, lumped_size
-from ._slotted import SlottedSource, readable_count, require_room
+from ._slotted import SlottedSource
 from ._source import Source
 
 _MOST_CONTINUOUS_PHASES = 2048
@@ -99,7 +100,7 @@ class Superposition(SlottedSource):
         return len(self._background) - 1 + sum(kind.copies * kind.most_cells for kind in self._kinds)
 
     def _matrices(self) -> Array:
-        require_room(self._most_cells + 1, self.phases, "these sources")
+        require_matrices(self._most_cells + 1, self.phases, "these sources")
         parts = [lump_slotted(kind.matrices, kind.copies) for kind in self._kinds]
         return reduce(join_slotted, parts, self._background.reshape(-1, 1, 1))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._types import Array
-from ._slotted import SlottedSource
+from ._slotted import SlottedSource, thinned
 from ._slotted_models import DBMAP, IBP, Batches, Bernoulli
 from ._superposition import Superposition
 
@@ -21,15 +21,13 @@ def split_matrices(matrices: Array, fraction: float) -> Array:
     return parts
 
 
-def thinned(source: SlottedSource, fraction: float) -> SlottedSource:
-    """See `SlottedSource.thin`."""
-    if fraction == 1:
-        return source
+@thinned.register
+def _thin(source: SlottedSource, fraction: float) -> SlottedSource:
     if fraction == 0 or isinstance(source, Bernoulli):
         return Bernoulli(fraction * source.rate)
     if isinstance(source, IBP):
         return IBP(fraction * source.rate, fraction * source.peak, source.gamma)
     if isinstance(source, Superposition):
-        return Superposition([thinned(one, fraction) for one in source.sources])
+        return Superposition([one.thin(fraction) for one in source.sources])
     matrices = split_matrices(source.matrices, fraction).sum(axis=1)
     return Batches(matrices.ravel()) if source.phases == 1 else DBMAP(matrices)

@@ -16,8 +16,7 @@ from .._frozen import Frozen, read_only
 from .._types import Array, Seed
 from ..distributions import ContinuousDistribution
 from ..errors import ModelError, TooLargeError
-from ..markov._gth import Trapped, visits
-from ..markov._powers import advance
+from ..markov._internal import Trapped, advance, visits
 from ._source import sample_length
 
 _MOST_STAGES = 2000

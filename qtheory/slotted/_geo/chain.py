@@ -3,23 +3,19 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._limits import MOST_NUMBERS, MOST_WORK, readable_count
 from ..._types import Array
 from ...distributions import DiscreteDistribution
 from ...errors import ModelError, TooLargeError
-from ...markov._skip_free import skip_free
+from ...markov._internal import skip_free
 from ...traffic import Bernoulli
-from ...traffic._intervals import StepCount
-from ...traffic._slotted import readable_count
-from .._departures import CUT, Departures
-from .._limits import MOST_NUMBERS, MOST_WORK
+from ...traffic._internal import StepCount
 from .._multiplexer import Multiplexer
-
-if TYPE_CHECKING:
-    from .queue import GeoQueue
+from .._output.departures import CUT, Departures
+from .node import Node
 
 _MOST_PHASES, _MOST_PLACES = 2500, 10**5
 _STUCK = (
@@ -28,7 +24,7 @@ _STUCK = (
 )
 
 
-def require_room(phases: int, places: int, most_cells: int, remedy: str = "") -> None:
+def require_chain(phases: int, places: int, most_cells: int, remedy: str = "") -> None:
     """Refuse a chain that would take too long."""
     too_much = 2 * places * phases**2 > MOST_NUMBERS or places * (6 + 2 * most_cells) * phases**3 > MOST_WORK
     if too_much or phases > _MOST_PHASES or places * most_cells > _MOST_PLACES:
@@ -42,10 +38,10 @@ def require_room(phases: int, places: int, most_cells: int, remedy: str = "") ->
 class GeoChain(Departures):
     """The phases are the source's own, so that an IBP keeps its idle phase even when it has no memory."""
 
-    model: GeoQueue
+    model: Node
     service_first = True
 
-    def __init__(self, queue: GeoQueue) -> None:
+    def __init__(self, queue: Node) -> None:
         super().__init__(queue, queue.source, Bernoulli(1 - queue.service_probability))
 
     @cached_property
@@ -61,12 +57,12 @@ class GeoChain(Departures):
         """The blocks from this content to one cell fewer, to as many, and so on."""
         arrivals, room = list(self.source.matrices), self.top - content
         admitted = [*arrivals[:room], np.sum(arrivals[room:], axis=0)] if room < len(arrivals) else arrivals
-        leaves, nothing = self.model.service_probability * (content > 0), np.zeros_like(arrivals[0])
+        leaves, nothing = self.model.service_probability if content else 0.0, np.zeros_like(arrivals[0])
         return [leaves * a + (1 - leaves) * b for a, b in zip([*admitted, nothing], [nothing, *admitted], strict=True)]
 
     @cached_property
     def law(self) -> Array:
-        require_room(self.source.phases, self.top, self.arrivals._most_cells)
+        require_chain(self.source.phases, self.top, self.arrivals._most_cells)
         try:
             law = np.array(skip_free(self.row, self.top, "this queue"))
         except ModelError:
@@ -89,6 +85,7 @@ class GeoChain(Departures):
     def carried(self) -> float:
         return self.source.rate if self.lossless() else self.throughput
 
+    @cached_property
     def interdeparture(self) -> DiscreteDistribution:
         """A departure that leaves no cell is followed by a wait for the next arrival; then comes one service."""
         if not self.throughput:
@@ -96,4 +93,6 @@ class GeoChain(Departures):
         emptied, service = self.law[1] @ self.row(1)[0] / self.throughput, self.model.service_probability
         moves = np.pad(self.source.matrices[0], (0, 1))
         moves[:, -1] = np.append(self.source.matrices[1:].sum(axis=(0, 2)), 1 - service)
-        return StepCount(np.append(emptied, max(1 - emptied.sum(), 0)), moves, np.append(0 * emptied, service))
+        return StepCount(
+            np.append(emptied, max(1 - emptied.sum(), 0)), moves, np.append(np.zeros_like(emptied), service)
+        )

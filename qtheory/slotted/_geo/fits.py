@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +15,7 @@ from ...distributions import DiscreteDistribution
 from ...errors import ModelError, NotAvailableError, TooLargeError
 from ...traffic import IBP
 from ..tandem_forms import ibp_moments, idle_pgfs, pmf_from_pgf, transitions_for_peak
-
-if TYPE_CHECKING:
-    from .queue import GeoResult
+from .chain import GeoChain
 
 #: stay_on, stay_off and peak; or why there are none.
 Found = tuple[float, float, float] | str
@@ -86,15 +84,15 @@ def _objection(found: Found) -> str:
     return "" if found[1] < 1 and found[2] > 0 else "the source would never emit"
 
 
-def _moments(result: GeoResult) -> tuple[float, float]:
+def _moments(chain: GeoChain) -> tuple[float, float]:
     """The rate and the scv of the departures."""
-    return 1 / (mean := result.interdeparture.mean()), result.interdeparture.var() / mean**2
+    return 1 / (mean := chain.interdeparture.mean()), chain.interdeparture.var() / mean**2
 
 
-def _lumped(result: GeoResult, idle: str) -> tuple[float, float]:
+def _lumped(chain: GeoChain, idle: str) -> tuple[float, float]:
     """The chances of leaving the active and the idle states (16, 17). The flows between the two sets balance."""
-    law, matrices = result._chain.law, result.model.source.matrices
-    silent = ~matrices[1:].any(axis=(0, 1))
+    law, matrices = chain.law, chain.model.source.matrices
+    silent = matrices[1:].sum(axis=(0, 1)) == 0
     if check.choice("idle set", idle, ["silent", "empty"]) == "empty" or not law[0] @ silent:
         silent = np.ones(len(silent), dtype=bool)
     leaving = matrices[1:].sum(axis=(0, 2)) + matrices[0] @ ~silent
@@ -118,8 +116,8 @@ def _quadratic(a: float, b: float, c: float, complete: Callable[[float], Found])
     return [*map(complete, roots), *["its quadratic has lost a root"] * (2 - len(roots))]
 
 
-def _fit_1a(result: GeoResult, *, root: int = 1, idle: str = "silent") -> Found:
-    (rate, scv), (off, _) = _moments(result), _lumped(result, idle)
+def _fit_1a(chain: GeoChain, *, root: int = 1, idle: str = "silent") -> Found:
+    (rate, scv), (off, _) = _moments(chain), _lumped(chain, idle)
 
     def complete(excess: float) -> Found:
         return (1 - off, 1 - off * rate / excess, rate + excess) if excess else "the peak would equal the rate"
@@ -128,8 +126,8 @@ def _fit_1a(result: GeoResult, *, root: int = 1, idle: str = "silent") -> Found:
     return _root(_quadratic(2 * (1 - off), -off * (scv - 1 + 3 * rate), -off * rate * (scv - 1 + rate), complete), root)
 
 
-def _fit_1b(result: GeoResult, *, root: int = 1, idle: str = "silent") -> Found:
-    (rate, scv), (_, on) = _moments(result), _lumped(result, idle)
+def _fit_1b(chain: GeoChain, *, root: int = 1, idle: str = "silent") -> Found:
+    (rate, scv), (_, on) = _moments(chain), _lumped(chain, idle)
 
     def complete(excess: float) -> Found:
         return 1 - on * excess / rate, 1 - on, rate + excess
@@ -137,29 +135,29 @@ def _fit_1b(result: GeoResult, *, root: int = 1, idle: str = "silent") -> Found:
     return _root(_quadratic(2 * on, on * (scv - 1 + 3 * rate) - 2 * rate, on * rate * (scv - 1 + rate), complete), root)
 
 
-def _fit_2a(result: GeoResult, *, idle: str = "silent") -> Found:
-    off, on = _lumped(result, idle)
-    return 1 - off, 1 - on, _moments(result)[0] * (on + off) / on
+def _fit_2a(chain: GeoChain, *, idle: str = "silent") -> Found:
+    off, on = _lumped(chain, idle)
+    return 1 - off, 1 - on, _moments(chain)[0] * (on + off) / on
 
 
-def _fit_2b(result: GeoResult, *, idle: str = "silent") -> Found:
-    off, on = _lumped(result, idle)
+def _fit_2b(chain: GeoChain, *, idle: str = "silent") -> Found:
+    off, on = _lumped(chain, idle)
     if not (slope := off * (2 - on - off) / (on + off) ** 2 - 1):
         return "the scv does not depend on the peak"
-    return 1 - off, 1 - on, (_moments(result)[1] - 1) / slope
+    return 1 - off, 1 - on, (_moments(chain)[1] - 1) / slope
 
 
-def _given_peak(result: GeoResult, *, peak: float | None = None) -> Found:
-    height = result.model.service_probability if peak is None else check.probability("peak", peak)
+def _given_peak(chain: GeoChain, *, peak: float | None = None) -> Found:
+    height = chain.model.service_probability if peak is None else check.probability("peak", peak)
     try:
-        return *transitions_for_peak(*_moments(result), height), height
+        return *transitions_for_peak(*_moments(chain), height), height
     except ZeroDivisionError:
         return "no transitions give that scv at this peak"
 
 
-def _best_peak(result: GeoResult, cost: Callable[[Array, Array, Array], Array]) -> Found:
+def _best_peak(chain: GeoChain, cost: Callable[[Array, Array, Array], Array]) -> Found:
     """The feasible peak of least cost on the paper's grid, by zooming in on the best few of a coarse one."""
-    rate, scv = _moments(result)
+    rate, scv = _moments(chain)
     if (last := int((1 - rate) / _STEP)) < 1:
         return "the rate leaves no room for a peak"
 
@@ -181,11 +179,11 @@ def _best_peak(result: GeoResult, cost: Callable[[Array, Array, Array], Array]) 
             return "no peak gives transitions that match both the rate and the scv"
         best, around = steps[dips[0]], np.pad(steps, 1, mode="edge")
         steps = np.append(np.linspace(around[dips], around[dips + 2], 65).round().astype(int), steps[dips])
-    return _given_peak(result, peak=min(rate + _STEP * int(best), 1.0))
+    return _given_peak(chain, peak=min(rate + _STEP * int(best), 1.0))
 
 
-def _fit_3a(result: GeoResult, *, terms: int = 30) -> Found:
-    exact = result.interdeparture.pmf(np.arange(_terms(terms) + 1))
+def _fit_3a(chain: GeoChain, *, terms: int = 30) -> Found:
+    exact = chain.interdeparture.pmf(np.arange(_terms(terms) + 1))
 
     def cost(p: Array, q: Array, peaks: Array) -> Array:
         fitted = pmf_from_pgf(idle_pgfs(p, q, peaks)[1], len(exact) - 1)
@@ -193,12 +191,12 @@ def _fit_3a(result: GeoResult, *, terms: int = 30) -> Found:
 
     if len(exact) > 10**4 + 1:
         raise TooLargeError(f"fit 3a compares at most 10,000 terms, got {terms:,}")
-    return _best_peak(result, cost)
+    return _best_peak(chain, cost)
 
 
-def _fit_3b(result: GeoResult) -> Found:
-    third = result.interdeparture.moment(3)
-    return _best_peak(result, lambda p, q, peaks: np.abs(ibp_moments(p, q, peaks)[2] - third))
+def _fit_3b(chain: GeoChain) -> Found:
+    third = chain.interdeparture.moment(3)
+    return _best_peak(chain, lambda p, q, peaks: np.abs(ibp_moments(p, q, peaks)[2] - third))
 
 
 FITS: dict[str, Callable[..., Found]] = {
@@ -213,15 +211,22 @@ FITS: dict[str, Callable[..., Found]] = {
 NAMES = (*FITS, "1a-else-2a")
 
 
-def fit(result: GeoResult, method: str, options: dict[str, Any]) -> IBPFit:
-    """See `GeoResult.fit`."""
+def check_name(method: str, options: dict[str, Any]) -> str:
+    """The name of a fit, without its prefix, once the options are known to be its own."""
     method = check.choice("fit", method.removeprefix("fit-") if isinstance(method, str) else method, NAMES)
+    check.keywords(f"fit {method}", FITS.get(method, _fit_1a), options)
+    return method
+
+
+def fit(chain: GeoChain, method: str, options: dict[str, Any]) -> IBPFit:
+    """See `GeoResult.fit`."""
+    method = check_name(method, options)
     if method == "1a-else-2a":
-        first = fit(result, "1a", options)
-        return first if first.feasible else fit(result, "2a", {k: v for k, v in options.items() if k != "root"})
-    found = check.call(f"fit {method}", FITS[method], result, options)
+        first = fit(chain, "1a", options)
+        return first if first.feasible else fit(chain, "2a", {k: v for k, v in options.items() if k != "root"})
+    found = FITS[method](chain, **options)
     if isinstance(found, str):
-        return IBPFit(method, None, None, None, found, result.interdeparture)
+        return IBPFit(method, None, None, None, found, chain.interdeparture)
     reason = _objection(found)
     stay_on, stay_off, peak = (float(value if reason else min(max(value, 0), 1)) for value in found)
-    return IBPFit(method, stay_on, stay_off, peak, reason, result.interdeparture)
+    return IBPFit(method, stay_on, stay_off, peak, reason, chain.interdeparture)

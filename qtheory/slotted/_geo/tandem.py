@@ -4,25 +4,47 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterable
-from functools import cached_property
-from typing import Any
+from collections.abc import Iterable, Sequence
+from functools import cached_property, partial
+from typing import Any, ClassVar
 
 import numpy as np
 
-from ... import _checks as check
-from ..._frozen import Frozen
+from ..._model import Method, Model, on_request
 from ...errors import ModelError, NotAvailableError
 from ...results import NetworkResult
 from ...traffic import SlottedSource
-from .chain import require_room
-from .fits import NAMES
-from .queue import GeoQueue, GeoResult
+from . import fits
+from .chain import require_chain
+from .queue import GeoQueue
+from .results import GeoResult
 
 _MOST_NODES = 100
 
 
-class GeoTandem(Frozen):
+def _decomposed(method: str, fit: str, line: GeoTandem, /, **options: Any) -> NetworkResult:
+    """One node after the other, each fed by an IBP that is fitted to the departures of the last."""
+    fit = fits.check_name(fit, options)
+    nodes = [line.nodes[0].solve()]
+    for node in line.nodes[1:]:
+        source = line.source
+        if source.rate:
+            fitted = nodes[-1].fit(fit, **options)
+            if not fitted.feasible:
+                raise NotAvailableError(
+                    f"fit {fitted.method} is infeasible after node {len(nodes) - 1}: {fitted.reason}. "
+                    "Use 'tandem-decomposition', which falls back on 2a."
+                )
+            source = fitted.source
+        nodes.append(dataclasses.replace(node.replace(source=source).solve(), method=method))
+    return line._result(method, nodes)
+
+
+def _one_fit(fit: str) -> Method:
+    return Method(partial(_decomposed, f"fit-{fit}", fit))
+
+
+class GeoTandem(Model[NetworkResult]):
     """A line of `GeoQueue` nodes. A cell that leaves one reaches the next in the same slot, and is lost if it is full.
 
     Parameters
@@ -79,14 +101,33 @@ class GeoTandem(Frozen):
             nodes.append(GeoQueue(nodes[-1]._output if nodes else self.source, service, capacity))
         return tuple(nodes)
 
-    def _result(self, method: str, nodes: list[GeoResult]) -> NetworkResult:
-        through = math.fsum(math.log1p(-node.loss) if node.loss < 1 else -math.inf for node in nodes)
-        residual = max(node.residual for node in nodes)
-        return NetworkResult(
-            model=self, method=method, nodes=tuple(nodes), loss=abs(math.expm1(through)), residual=residual
-        )
+    @property
+    def _unlimited(self) -> bool:
+        return not any(self.capacities)
 
-    def solve(self) -> NetworkResult:
+    def _result(self, method: str, nodes: Sequence[GeoResult]) -> NetworkResult:
+        through = math.fsum(math.log1p(-node.loss) if node.loss < 1 else -math.inf for node in nodes)
+        return NetworkResult._of(self, method, nodes, loss=abs(math.expm1(through)))
+
+    def _by_elimination(self) -> NetworkResult:
+        phases = self.source.phases
+        for capacity in self.capacities:  # an unlimited node is sized when it is reached
+            require_chain(phases, capacity or 1, 1, ", .approximate('tandem-decomposition')")
+            phases *= (capacity or 1) + 1
+        return self._result("elimination", [node.solve() for node in self.nodes])
+
+    def _by_decomposition(self, *, fit: str = "1a-else-2a", **options: Any) -> NetworkResult:
+        return _decomposed("tandem-decomposition", fit, self, **options)
+
+    _exact: ClassVar = {"elimination": Method(_by_elimination)}
+    _approximate: ClassVar = {
+        "tandem-decomposition": Method(_by_decomposition),
+        **{f"fit-{name}": _one_fit(name) for name in ("1a", "1b", "2a", "2b", "3a", "3b")},
+        **{f"fit-{name}": _one_fit(name)._replace(applies=on_request) for name in ("given-alpha", "1a-else-2a")},
+    }
+    _remedy = "or lower the rate of the source"
+
+    def solve(self, method: str | None = None, **options: Any) -> NetworkResult:
         """The exact steady state: ``.nodes``, and the ``.loss`` from end to end.
 
         Raises
@@ -94,43 +135,4 @@ class GeoTandem(Frozen):
         TooLargeError
             If the phases of the source, times the contents of all nodes but the last, are more than 2,500.
         """
-        phases = self.source.phases
-        for capacity in self.capacities:  # an unlimited node is sized when it is reached
-            require_room(phases, capacity or 1, 1, ", .approximate('tandem-decomposition')")
-            phases *= (capacity or 1) + 1
-        return self._result("elimination", [node.solve() for node in self.nodes])
-
-    @property
-    def approximations(self) -> tuple[str, ...]:
-        """The names of the approximations that suit this model."""
-        return ("tandem-decomposition", *(f"fit-{name}" for name in NAMES[:6]))
-
-    def approximate(self, method: str, **options: Any) -> NetworkResult:
-        """One node after the other, each fed by an IBP that is fitted to the departures of the last.
-
-        Parameters
-        ----------
-        method : str
-            ``"tandem-decomposition"``, which takes any ``fit=`` of `GeoResult.fit`, by default ``"1a-else-2a"``; or
-            such a name as ``"fit-2a"``. Other options go to the fit.
-
-        Raises
-        ------
-        NotAvailableError
-            If the fit is infeasible at some node.
-        """
-        check.choice("approximation", method, ["tandem-decomposition", *(f"fit-{name}" for name in NAMES)])
-        name = options.pop("fit", "1a-else-2a") if method == "tandem-decomposition" else method
-        check.choice("fit", name.removeprefix("fit-") if isinstance(name, str) else name, NAMES)
-        nodes = [self.nodes[0].solve()]
-        for node in self.nodes[1:]:
-            source = self.source
-            if source.rate:
-                if not (fitted := nodes[-1].fit(name, **options)).feasible:
-                    raise NotAvailableError(
-                        f"fit {fitted.method} is infeasible after node {len(nodes) - 1}: {fitted.reason}. "
-                        "Use 'tandem-decomposition', which falls back on 2a."
-                    )
-                source = fitted.source
-            nodes.append(dataclasses.replace(node.replace(source=source).solve(), method=method))
-        return self._result(method, nodes)
+        return super().solve(method, **options)

@@ -2,47 +2,54 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from functools import partial
 
-from ...distributions._derived import DeferredDiscrete, Refusal
-from ...distributions._tabulated import ZERO
+from ..._model import Method
+from ...distributions._internal import DeferredDiscrete, Refusal
 from ...errors import NotAvailableError
-from .._two_classes import class_losses
-from .results import PriorityResult, of_class, together
+from .._core.results import assemble, by_littles_law
+from .classes import Classes
+from .results import PriorityResult, together
+from .single_buffers import class_losses
 
-if TYPE_CHECKING:
-    from .model import PriorityMultiplexer
+
+def _no_covariance() -> float:
+    return 0.0
 
 
-def _zero_covariance(link: PriorityMultiplexer, method: str) -> PriorityResult:
+def _zero_covariance(method: str, link: Classes) -> PriorityResult:
     if link.capacity is not None:
         raise NotAvailableError(f"{method} needs capacity=None; for a shared buffer use 'priority-pushout'")
-    both, high, rate = link._both.solve(), link._high_alone.solve(), link._rates[1]
-    mean, variance = max(both.queue.mean() - high.queue.mean(), 0), max(both.queue.var() - high.queue.var(), 0)
+    both, high = link._both.solve(), link._high_alone.solve()
+    mean = max(both.queue.mean() - high.queue.mean(), 0)
+    variance = max(both.queue.var() - high.queue.var(), 0)
     refusal = Refusal(f"{method} gives only moments of the low class; .solve() gives its distributions")
-    queue = DeferredDiscrete({1: mean, 2: variance + mean**2}.get, refusal)
-    system = DeferredDiscrete({1: mean + rate}.get, refusal)
-    wait = DeferredDiscrete({1: mean / rate}.get, refusal) if rate else ZERO
-    return together(link, both, high, of_class(link, "low", method, queue, system, wait, 0.0), float, refusal)
+    queue = DeferredDiscrete.from_moments(mean=mean, variance=variance, rest=refusal)
+    system, wait = by_littles_law(mean, link._rates[1], refusal)
+    low = assemble(link, method, queue, system, wait, _part="low")
+    return together(link, both, high, low, covariance=_no_covariance, joint=refusal)
 
 
-def _losses(link: PriorityMultiplexer, method: str) -> PriorityResult:
+def _losses(link: Classes) -> PriorityResult:
+    method = "priority-pushout"
     if link.capacity is None:
         raise NotAvailableError(f"{method} needs a capacity; with none, use 'dual-buffer'")
     both = link._both.solve()
-    losses = [both.loss * (rate > 0) for rate in link._rates]
+    high_loss, low_loss = (both.loss if rate else 0.0 for rate in link._rates)
     if link.evict and all(link._rates):
         known = class_losses(link._rates, both.loss, link._high_alone.solve().loss)
-        losses = [known.high, known.low] if link.evict == "low" else [known.high_bound, known.low_bound]
+        high_loss, low_loss = (known.high, known.low) if link.evict == "low" else (known.high_bound, known.low_bound)
     refusal = Refusal(f"of each class, {method} gives only the loss; .solve() gives the rest")
-    unknown = DeferredDiscrete(refusal, refusal)
-    high, low = (of_class(link, name, method, unknown, unknown, unknown, losses.pop(0)) for name in ("high", "low"))
-    return together(link, both, high, low, refusal, refusal)
+    unknown = DeferredDiscrete.from_moments(rest=refusal)
+    high = assemble(link, method, unknown, unknown, unknown, loss=high_loss, _part="high")
+    low = assemble(link, method, unknown, unknown, unknown, loss=low_loss, _part="low")
+    return together(link, both, high, low, covariance=refusal, joint=refusal)
 
 
-METHODS = {
-    "dual-buffer": _zero_covariance,
-    "priority-splitting": _zero_covariance,
-    "priority-pushout": _losses,
-    "shared-buffer-class-loss": _losses,
+APPROXIMATIONS = {
+    "dual-buffer": Method(partial(_zero_covariance, "dual-buffer"), lambda link: not link.capacity and not link.shared),
+    "priority-splitting": Method(
+        partial(_zero_covariance, "priority-splitting"), lambda link: not link.capacity and bool(link.shared)
+    ),
+    "priority-pushout": Method(_losses, lambda link: bool(link.capacity), aliases=("shared-buffer-class-loss",)),
 }

@@ -17,9 +17,7 @@ import numpy as np
 
 from ..._types import Array
 from ...errors import TooLargeError
-from ...markov._expansions import passage_series, solve_series
-from ...markov._first_passage import solve_first_passage
-from ...markov._gth import balance
+from ...markov._internal import balance, passage_series, solve_first_passage, solve_series
 
 MOST_PHASES = 600
 

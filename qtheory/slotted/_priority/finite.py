@@ -7,24 +7,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from ..._limits import MOST_NUMBERS, MOST_WORK, readable_count
 from ..._types import Array
 from ...distributions import DiscreteDistribution
-from ...distributions._derived import DeferredDiscrete, Refusal
-from ...distributions._streamed import Streamed
-from ...distributions._tabulated import ZERO, Tabulated
+from ...distributions._internal import ZERO, DeferredDiscrete, Refusal, Streamed, Tabulated
 from ...errors import ModelError, TooLargeError
-from ...markov._skip_free import skip_free
-from ...traffic._slotted import readable_count
-from .._limits import MOST_NUMBERS, MOST_WORK
-from .._slot import arrive
-from .results import PriorityResult, of_class, together
-
-if TYPE_CHECKING:
-    from .model import PriorityMultiplexer
+from ...markov._internal import skip_free
+from .._core.results import assemble
+from .._core.slot import arrive
+from .classes import Classes
+from .results import PriorityResult, together
 
 _MOST_ROUTES, _MOST_FOLLOWING = 2 * 10**7, 10**11
 
@@ -33,7 +29,7 @@ def _state(high: Any, low: Any) -> Any:
     return (high + low) * (high + low + 1) // 2 + high
 
 
-def _require_room(link: PriorityMultiplexer, capacity: int) -> None:
+def _require_states(link: Classes, capacity: int) -> None:
     phases, cells = link._phases, link.arrivals._most_cells
     width, routes = capacity * phases, (capacity + 1) ** 2 * (cells + 1) ** 2 // 4
     work, numbers = (
@@ -51,7 +47,7 @@ def _require_room(link: PriorityMultiplexer, capacity: int) -> None:
 class _Chain:
     """A *route* leads from the cells left waiting, by one kind of arrival, to the cells present before service."""
 
-    def __init__(self, link: PriorityMultiplexer, capacity: int) -> None:
+    def __init__(self, link: Classes, capacity: int) -> None:
         from scipy.stats import hypergeom
 
         self.link, self.capacity = link, capacity
@@ -180,10 +176,10 @@ def _wait(chain: _Chain, side: int) -> DiscreteDistribution:
     return Tabulated(waits / waits.sum())
 
 
-def solve(link: PriorityMultiplexer) -> PriorityResult:
+def solve(link: Classes) -> PriorityResult:
     """Solve a priority multiplexer with a capacity."""
     capacity = link.capacity or 0
-    _require_room(link, capacity)
+    _require_states(link, capacity)
     both, chain, classes = link._both.solve(), _Chain(link, capacity), []
     present = chain.cells[:, chain.target]
     carried = chain.flows @ (present[0] > 0), chain.flows @ ((present[0] == 0) & (present[1] > 0))
@@ -193,11 +189,11 @@ def solve(link: PriorityMultiplexer) -> PriorityResult:
         loss = min(float(chain.flows @ chain.lost[side] / link._rates[side]), 1.0) if link._rates[side] else 0.0
         wait: DiscreteDistribution = ZERO
         if carried[side]:  # Little's law would count the time of the cells that are evicted later
-            known = {} if link.evict == name else {1: queue.mean() / carried[side]}
-            wait = DeferredDiscrete(known.get, partial(_wait, chain, side))
+            mean = None if link.evict == name else queue.mean() / carried[side]
+            wait = DeferredDiscrete.from_moments(mean=mean, rest=partial(_wait, chain, side))
         elif link._rates[side]:
             refusal = Refusal(f"no {name} cell is ever served, so the class has no wait")
-            wait, loss = DeferredDiscrete(refusal, refusal), 1.0
-        classes.append(of_class(link, name, "elimination", queue, system, wait, loss))
+            wait, loss = DeferredDiscrete.from_moments(rest=refusal), 1.0
+        classes.append(assemble(link, "elimination", queue, system, wait, loss=loss, _part=name))
     moved = np.bincount(chain.served[chain.target], chain.flows, len(chain.law)) - chain.law.sum(axis=1)
     return together(link, both, classes[0], classes[1], chain.covariance, chain.joint, float(np.abs(moved).sum()))

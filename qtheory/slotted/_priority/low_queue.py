@@ -17,8 +17,7 @@ from ..._progress import progress
 from ..._types import Array
 from ...distributions import DiscreteDistribution
 from ...errors import TooLargeError
-from ...markov._first_passage import solve_first_passage
-from ...markov._gth import balance
+from ...markov._internal import balance, solve_first_passage
 from .covariance import by_total, padded
 
 _MOST_ENTRIES, _MOST_WORK, _MOST_KEPT = 4 * 10**7, 2 * 10**10, 10**8

@@ -14,10 +14,9 @@ from ..._progress import progress
 from ..._types import Array
 from ...distributions import DiscreteDistribution
 from ...errors import TooLargeError
-from ...markov._expansions import passage_series
-from ...markov._reflected import reflected_walk
-from .._matrix_analytic import LevelledQueue
-from .._slot import arrive
+from ...markov._internal import passage_series, reflected_walk
+from .._core.slot import arrive
+from .._exact.matrix_analytic import LevelledQueue
 from .covariance import by_total, padded
 
 _MOST_LEVELS = 10**6

@@ -5,19 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 from ... import _checks as check
 from ..._types import Array
 from ...distributions import DiscreteDistribution
-from ...distributions._derived import Mixture, ShiftedDiscrete
-from ...distributions._tabulated import ZERO
+from ...distributions._internal import ZERO, Mixture, ShiftedDiscrete
 from ...errors import TooLargeError
-from ...results import Result, TwoClasses
-from .._results import SlottedResult
-
-if TYPE_CHECKING:
-    from .model import PriorityMultiplexer
+from ...results import TwoClasses
+from .._core.results import SlottedResult
+from .classes import Classes
 
 _LARGEST_TABLE = 5000
 
@@ -49,24 +45,8 @@ class PriorityResult(TwoClasses[DiscreteDistribution]):
         return self._joint(upto)
 
 
-def of_class(
-    link: PriorityMultiplexer,
-    name: str,
-    method: str,
-    queue: DiscreteDistribution,
-    system: DiscreteDistribution,
-    wait: DiscreteDistribution,
-    loss: float,
-) -> SlottedResult:
-    """The result of one class."""
-    sojourn = ShiftedDiscrete(wait, 1)
-    return Result(
-        model=link, method=method, queue=queue, system=system, wait=wait, sojourn=sojourn, loss=loss, _part=name
-    )
-
-
 def together(
-    link: PriorityMultiplexer,
+    link: Classes,
     both: SlottedResult,
     high: SlottedResult,
     low: SlottedResult,
@@ -86,6 +66,7 @@ def together(
         sojourn=ShiftedDiscrete(wait, 1),
         loss=both.loss,
         residual=max(residual, both.residual),
+        iterations=both.iterations + high.iterations,
         high=high,
         low=low,
         _covariance=covariance,

@@ -3,33 +3,33 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
-from ... import _checks as check
 from ..._types import Array
-from ...distributions._derived import DeferredDiscrete
-from ...distributions._tabulated import ZERO
-from .. import _formulas
+from ...distributions._internal import ZERO, DeferredDiscrete
+from .._core.results import assemble
+from .._exact import closed_form
 from ..output_forms import priority_covariance
+from .classes import Classes
 from .covariance import dependence, require_phases
 from .low_queue import LowQueue, LowSystem
 from .low_wait import LowWait
-from .results import PriorityResult, of_class, together
-
-if TYPE_CHECKING:
-    from .model import PriorityMultiplexer
+from .results import PriorityResult, together
 
 #: A difference that is smaller than this share of its terms has lost too many digits, and is computed directly.
 _CANCELLED = 1e-6
 
 
+def _high_in_closed_form(link: Classes) -> bool:
+    """Whether the high class is phase-geom, and independent of the low one."""
+    return set(link._groups) <= {0, 1} and closed_form.applies(link._high_alone)
+
+
 class _LowClass:
     """Each quantity by the cheapest accurate route, when it is first asked for."""
 
-    def __init__(self, link: PriorityMultiplexer) -> None:
+    def __init__(self, link: Classes) -> None:
         self._link, self._rate = link, link._rates[1]
         self.both, self.high = link._both.solve(), link._high_alone.solve()
-        self.in_closed_form = set(link._groups) <= {0, 1} and _formulas.applies(link._high_alone)
 
     @cached_property
     def _matrices(self) -> Array:
@@ -52,8 +52,8 @@ class _LowClass:
     def _covariance(self) -> float:
         if not self._rate or not self.high.queue.mean():
             return 0.0
-        if self.in_closed_form:
-            return priority_covariance(self._rate, *_formulas.parameters(self._link._high_alone, "the closed form"))
+        if _high_in_closed_form(self._link):
+            return priority_covariance(self._rate, *closed_form.parameters(self._link._high_alone, "the closed form"))
         if self.high.queue.mean() < _CANCELLED or self._rate < _CANCELLED:
             return self._queue.covariance()
         return dependence(self._matrices, self._link.load).covariance
@@ -86,18 +86,28 @@ class _LowClass:
         return self._queue.joint(upto)
 
 
-def solve(link: PriorityMultiplexer) -> PriorityResult:
-    """Solve a priority multiplexer with no capacity."""
-    check.stable(link.load, "or lower the rates of the sources")
+def has_closed_form(link: Classes) -> bool:
+    """Whether formulas give the means, the variances and the covariance."""
+    return link.capacity is None and _high_in_closed_form(link) and closed_form.gives_moments(link._both)
+
+
+def by_closed_form(link: Classes) -> PriorityResult:
+    """Solve such a model."""
+    return _solve(link, "closed-form")
+
+
+def solve(link: Classes) -> PriorityResult:
+    """Solve any priority multiplexer with no capacity."""
+    return _solve(link, "matrix-analytic")
+
+
+def _solve(link: Classes, method: str) -> PriorityResult:
     low = _LowClass(link)
-    laws = [
-        DeferredDiscrete(moment, whole) if link._rates[1] else ZERO
-        for moment, whole in [
-            (low.queue_moment, low.queue),
-            (low.system_moment, low.system),
-            (low.wait_moment, low.wait),
-        ]
-    ]
-    method = "closed-form" if low.in_closed_form and low.both.method == "closed-form" else "matrix-analytic"
-    result = of_class(link, "low", method, laws[0], laws[1], laws[2], 0.0)
+    if link._rates[1]:
+        queue = DeferredDiscrete(low.queue_moment, low.queue)
+        system = DeferredDiscrete(low.system_moment, low.system)
+        wait = DeferredDiscrete(low.wait_moment, low.wait)
+        result = assemble(link, method, queue, system, wait, _part="low")
+    else:
+        result = assemble(link, method, ZERO, ZERO, ZERO, _part="low")
     return together(link, low.both, low.high, result, low.covariance, low.joint, low.high.residual)

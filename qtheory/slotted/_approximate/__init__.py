@@ -1,0 +1,1 @@
+"""The approximations of a multiplexer. `table` names them, and `cautions` checks their range."""

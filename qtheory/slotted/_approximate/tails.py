@@ -1,0 +1,144 @@
+"""The geometric tail of the queue, and what it says about loss and delay (Pieloor 1996, sections 3.3, 6.1-6.3)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ... import _checks as check
+from ..._types import Array
+from ...errors import ConvergenceError, NotAvailableError
+from ...traffic import Superposition
+from .._core.limits import require_unlimited
+from .._core.link import Link
+from .._exact import choice
+from .._exact.moments import MomentFormulas
+from .expansion import kth_order, marginal_queue
+
+HEIGHTS = ("sohraby", "xiong-bruneel", "ratio", "two-moment", "decay-and-moments", "decay-and-mean")
+DECAYS = ("exact", "first-order", "second-order")
+
+
+def loss_from_tail(tail: Any, load: Any) -> Any:
+    """The loss of a buffer of K places, from the tail P(queue > K - 1) of an unlimited one (6.24, corrected).
+
+    It is exact when slots are independent. Takes floats, arrays and symbols.
+    """
+    return (1 - load) * tail / (load * (1 - tail))
+
+
+@dataclass(frozen=True)
+class GeometricTail:
+    """The estimate ``P(queue > n) = psi * phi**n`` for a one-server multiplexer with the given load.
+
+    With outages, the load counts each outage as a cell. The fields may be arrays.
+    """
+
+    psi: Any
+    phi: Any
+    load: Any
+
+    def mean(self) -> Any:
+        """The mean queue, were the whole distribution geometric (3.45)."""
+        return self.psi / (1 - self.phi)
+
+    def var(self) -> Any:
+        """The variance, likewise."""
+        return self.psi * (1 + self.phi - self.psi) / (1 - self.phi) ** 2
+
+    def loss(self, capacity: Any, *, as_printed: bool = False) -> Any:
+        """The loss of a finite buffer (6.25). The thesis reads the tail one cell further out, as `as_printed` does."""
+        level = np.asarray(capacity) if as_printed else np.asarray(capacity) - 1
+        return loss_from_tail(self.psi * self.phi**level, self.load)
+
+    def capacity(self, loss: Any) -> Any:
+        """The capacity at which `loss` is met, before rounding up (6.36, corrected)."""
+        return 1 + np.log(self.load * loss / (self.psi * (1 - self.load + self.load * loss))) / np.log(self.phi)
+
+    def wait_quantile(self, level: Any) -> Any:
+        """The wait that the share `level` of cells do not exceed, before rounding up (6.44, corrected)."""
+        return np.log((1 - level) * self.load / self.psi) / np.log(self.phi)
+
+
+def _perron(matrices: Array, z: float) -> tuple[float, float, Array]:
+    """The dominant eigenvalue of D(z), its derivative, and its part of the vector of ones."""
+    counts = np.arange(len(matrices))
+    matrix, slope = np.tensordot(z**counts, matrices, 1), np.tensordot(counts * z ** (counts - 1.0), matrices, 1)
+    (values, right), (_, left) = (np.linalg.eig(one) for one in (matrix, matrix.T))
+    value, right = values.real.max(), right[:, values.real.argmax()].real
+    left = left[:, (left.conj() * (matrix.T @ left)).sum(axis=0).real.argmax()].real
+    return value, left @ slope @ right / (left @ right), right * left.sum() / (left @ right)
+
+
+def _parts(arrivals: Superposition) -> list[tuple[Array, Array, int]]:
+    background = (arrivals._background.reshape(-1, 1, 1), np.ones(1), 1)
+    return [background, *((kind.matrices, kind.stationary, kind.copies) for kind in arrivals._kinds)]
+
+
+def _exact_decay(arrivals: Superposition) -> float:
+    from scipy.optimize import brentq
+
+    def excess(s: float) -> float:
+        return sum(copies * math.log(_perron(part, math.exp(s))[0]) for part, _, copies in _parts(arrivals)) / s - 1
+
+    reach = min(600 / max(len(part) for part, _, _ in _parts(arrivals)), 20)  # z**k must not overflow
+    high = min((1 - arrivals.rate) / 8, reach)
+    while excess(high) < 0:
+        if high == reach:
+            raise NotAvailableError("this queue is bounded, or all but, so it has no geometric tail; use .solve()")
+        high = min(4 * high, reach)
+    low = high / 4
+    while excess(low) >= 0:
+        if (low := low / 16) < 1e-14:
+            raise ConvergenceError("the tail of the queue decays too slowly for double precision")
+    return math.exp(-brentq(excess, low, high, xtol=1e-16))
+
+
+def _decay(arrivals: Superposition, decay: str) -> float:
+    if check.choice("decay", decay, DECAYS) == "exact":
+        return _exact_decay(arrivals)
+    formulas, spare = MomentFormulas(arrivals), 1 - arrivals.rate
+    second, third = formulas.second, formulas.third
+    radicand = 9 * second**2 + 24 * spare * third
+    root = math.sqrt(radicand) if decay == "second-order" and radicand >= 0 else 3 * second
+    odds = (3 * second + root) / (12 * spare)
+    if odds <= 0:
+        raise NotAvailableError(f"decay={decay!r} gives no tail for sources this smooth; use decay='exact'")
+    return odds / (1 + odds)
+
+
+def _xiong_bruneel(arrivals: Superposition, phi: float) -> float:
+    """The residue at the dominant pole, with the phases of an empty system guessed as those of a slot without cells."""
+    weight, value, slope = 1 - arrivals.rate, 1.0, 0.0
+    for matrices, phases, copies in _parts(arrivals):
+        own, derivative, share = _perron(matrices, 1 / phi)
+        silent = phases @ matrices[0]
+        weight, value = weight * (silent @ share / silent.sum()) ** copies, value * own**copies
+        slope += copies * derivative / own
+    return weight * phi / (value * slope - 1)
+
+
+def estimate(link: Link, height: str, decay: str = "exact", order: int | None = None) -> GeometricTail:
+    """See `Multiplexer.tail`."""
+    check.choice("height", height, HEIGHTS)
+    link = link.replace(capacity=None)._uninterrupted
+    require_unlimited(link, "a geometric tail", one_server=True)
+    if link.arrivals._most_cells <= 1:
+        raise NotAvailableError("no cell can ever wait in this multiplexer, so it has no geometric tail; use .solve()")
+    phi = 0.0 if height == "two-moment" else _decay(link.arrivals, decay)
+    if height == "sohraby":
+        return GeometricTail(link.load * phi, phi, link.load)
+    if height == "xiong-bruneel":
+        return GeometricTail(float(_xiong_bruneel(link.arrivals, phi)), phi, link.load)
+    if height == "ratio":
+        queue = marginal_queue(link).queue
+        return GeometricTail((1 + phi) * queue.mean() ** 2 / queue.moment(2), phi, link.load)
+    queue = (choice.solve(link) if order is None else kth_order(link, order=order)).queue
+    mean, second = queue.mean(), queue.moment(2)
+    if height == "two-moment":
+        return GeometricTail(2 * mean**2 / (second + mean), (second - mean) / (second + mean), link.load)
+    psi = mean * (1 - phi) if height == "decay-and-mean" else (1 - phi) ** 2 * (second - mean) / (2 * phi)
+    return GeometricTail(psi, phi, link.load)

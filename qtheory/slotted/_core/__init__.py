@@ -1,0 +1,1 @@
+"""What every method of a multiplexer needs: its parameters, its limits, one slot, and its result."""

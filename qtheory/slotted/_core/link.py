@@ -1,0 +1,66 @@
+"""The parameters of a `Multiplexer`, which are all that its methods read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ... import _checks as check
+from ..._frozen import Frozen
+from ..._types import Array
+from ...errors import ModelError
+from ...traffic import DBMAP, SlottedSource, Superposition
+
+
+def filling(matrices: Array, servers: int) -> Array:
+    """The matrices of a binary source whose every cell becomes one for each server."""
+    return np.concatenate([matrices[:1], np.zeros((servers - 1, *matrices.shape[1:])), matrices[1:2]])
+
+
+def _with_outages(arrivals: Superposition, outages: Any, servers: int) -> Superposition:
+    """Check the outages, and add them to the arrivals as cells that take up every server."""
+    if outages is None:
+        return arrivals
+    if not isinstance(outages, SlottedSource) or outages.marginal[2:].any():
+        raise ModelError(
+            f"outages must be a slotted source of at most one cell a slot, such as qt.Cyclic; got {outages!r}"
+        )
+    if outages.rate > 1 - check.CRITICAL_MARGIN:
+        raise ModelError("outages has rate 1, so no cell would ever be sent; lower its rate")
+    extra = outages if servers == 1 or not outages.rate else DBMAP(filling(outages.matrices, servers))
+    return Superposition([*arrivals.sources, extra])
+
+
+class Link(Frozen):
+    """A `Multiplexer` without its methods."""
+
+    sources: tuple[SlottedSource, ...]
+    capacity: int | None
+    servers: int
+    outages: SlottedSource | None
+    arrivals: Superposition
+    _offered: Superposition
+
+    def __init__(
+        self,
+        sources: Iterable[SlottedSource],
+        capacity: int | None = None,
+        servers: int = 1,
+        outages: SlottedSource | None = None,
+    ) -> None:
+        arrivals, servers = Superposition(sources), check.count("servers", servers)
+        self._set(sources=arrivals.sources, capacity=check.capacity(capacity, servers), servers=servers)
+        self._set(arrivals=arrivals, outages=outages, _offered=_with_outages(arrivals, outages, servers))
+
+    @cached_property
+    def _uninterrupted(self) -> Self:
+        """The multiplexer whose outages are cells that fill every server. With no capacity its queue is the same."""
+        return self if self.outages is None else type(self)(self._offered.sources, self.capacity, self.servers)
+
+    @property
+    def load(self) -> float:
+        """The offered cells over the cells that the servers can send, allowing for outages."""
+        return self.arrivals.rate / (self.servers * (1 - (self.outages.rate if self.outages else 0)))

@@ -1,0 +1,45 @@
+"""A finite buffer by elimination without subtraction, so that a loss of 1e-40 is as accurate as one of 0.1."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._limits import MOST_NUMBERS, MOST_WORK
+from ...errors import ModelError, TooLargeError
+from ...markov._internal import clipped_walk
+from .._core.limits import require_capacity, too_large
+from .._core.link import Link
+from .._core.results import SlottedResult, limited
+from .._core.slot import arrive, serve
+
+_MOST_PLACES = 10**6
+
+
+def require_walk(link: Link, capacity: int, phases: int) -> None:
+    """Refuse a walk with this many phases if it would take too long."""
+    if capacity > _MOST_PLACES:
+        raise TooLargeError(f"capacity may be at most {_MOST_PLACES:,}; use capacity=None and read .queue.sf(n)")
+    top = capacity - link.servers
+    down, up = min(link.servers, top), min(max(link.arrivals._most_cells - link.servers, 1), top)
+    band = (down + 1) * (up + 1)
+    kept = top * (1 + (up if link.load > 1 else down))
+    if (kept + 3 * band) * phases**2 > MOST_NUMBERS or (top + 1) * band * phases**3 > MOST_WORK:
+        limit = f"with capacity={capacity} it would pass {MOST_NUMBERS * 8e-9:.0f} GB or {MOST_WORK:.0e} operations"
+        raise too_large(link, "elimination", limit, "a smaller capacity or none, ")
+
+
+def solve(link: Link) -> SlottedResult:
+    """Solve a finite buffer."""
+    capacity = require_capacity(link, "elimination")
+    require_walk(link, capacity, link.arrivals.phases)
+    matrices = link.arrivals.matrices
+    try:
+        joint = clipped_walk(matrices, link.servers, capacity - link.servers, rising=link.load > 1)
+    except ModelError:
+        raise ModelError(
+            "this multiplexer has no unique steady state: sources bring as many cells as the servers send, with "
+            "no randomness in the long run, so the queue stays where it starts. Change a rate or servers."
+        ) from None
+    offered = arrive(joint, matrices)
+    residual = float(np.abs(serve(offered, capacity, link.servers) - joint).sum())
+    return limited(link, "elimination", offered.sum(axis=1), residual=residual)

@@ -1,0 +1,94 @@
+"""The wait of a tagged cell: how many cells it finds ahead, and how long the servers take to reach it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._progress import progress
+from ..._types import Array
+from ...distributions import DiscreteDistribution
+from ...errors import TooLargeError
+from ...markov._internal import visits
+
+ORDERS = ("random", "first", "last")
+
+_MOST_WORK = 4 * 10**10
+
+
+def positions(own: Array, others: Array, order: str) -> Array:
+    """Entry [p, phase] is the mean number of own cells that stand at place p among a slot's arrivals.
+
+    `own[k, i]` and `others[k, j]` are the chances of k cells, given the phases before the slot.
+    """
+    places = np.zeros((len(own) + len(others) - 2, own.shape[1], others.shape[1]))
+    for mine in range(1, len(own)):
+        for theirs, chances in enumerate(others):
+            start = theirs if order == "last" else 0
+            stop, share = (mine + theirs, mine / (mine + theirs)) if order == "random" else (start + mine, 1)
+            places[start:stop] += share * np.outer(own[mine], chances)
+    return places.reshape(len(places), -1)
+
+
+def cells_ahead(joint: Array, places: Array) -> Array:
+    """By [n, outage phase], the rate of own cells that find n ahead; `joint` is by (queue, phase, outage phase)."""
+    ahead = np.zeros((len(joint) + len(places) - 1, joint.shape[2]))
+    for place, rates in enumerate(places):
+        ahead[place : place + len(joint)] += rates @ joint
+    return ahead
+
+
+class TaggedWait(DiscreteDistribution):
+    """The slots that pass before the one in which a cell is sent.
+
+    `ahead(reach)` gives the rates of `cells_ahead`, far enough out for waits up to `reach` to have their full relative
+    accuracy. ``outages[0]`` moves the outage phase in a slot with service, and ``outages[1]`` in one without.
+    """
+
+    def __init__(self, ahead: Callable[[int], Array], outages: Array, servers: int) -> None:
+        self._ahead, self._outages, self._servers = ahead, outages, servers
+        self._table = np.zeros((2, 0))
+
+    def _turns(self, reach: int) -> Array:
+        """The law of how many slots with service go to cells ahead, and of the outage phase."""
+        ahead = self._ahead(reach)
+        turns = np.add.reduceat(ahead, np.arange(0, len(ahead), self._servers))
+        return turns / turns.sum()
+
+    def _moment(self, order: int) -> float:
+        served, blocked = self._outages
+        until_service = visits(blocked, served.sum(axis=1))
+        binomials = np.array([[math.comb(k, i) for i in range(order + 1)] for k in range(order + 1)], dtype=float)
+        # Row k holds, by outage phase, the k-th moment of the wait; `after` is that of what follows the next service.
+        moments, after, total = np.ones((order + 1, len(served))), np.zeros((order + 1, len(served))), 0.0
+        for chances in self._turns(0):
+            for k in range(1, order + 1):
+                moments[k] = until_service @ (served @ after[k] + blocked @ (binomials[k, :k] @ moments[:k]))
+            total += chances @ moments[order]
+            after = binomials @ moments
+        return total
+
+    def _laws(self, n: Array) -> Array:
+        """The probabilities and the tails at n, by following the cell slot by slot."""
+        reach = int(n.max())
+        if reach >= self._table.shape[1] and (not self._table.size or self._table[1, -1]):
+            reach = max(reach, 2 * self._table.shape[1], 63)
+            turns, (served, blocked), rows, work = self._turns(reach), self._outages, [], 0
+            for _ in progress(range(reach + 1), "following a cell"):
+                moved, turns = turns @ served, turns @ blocked
+                turns[:-1] += moved[1:]
+                rows.append((moved[0].sum(), tail if (tail := turns.sum()) > 1e-300 else 0.0))
+                if not rows[-1][1]:
+                    break
+                if (work := work + (len(turns) + 1000) * (len(served) + 4) ** 2) > _MOST_WORK:
+                    raise TooLargeError(f"waits beyond {len(rows):,} slots are out of reach; the moments are not")
+            self._table = np.transpose(rows)
+        return np.where(n < self._table.shape[1], self._table[:, np.minimum(n, self._table.shape[1] - 1)], 0.0)
+
+    def _pmf(self, n: Array) -> Array:
+        return self._laws(n)[0]
+
+    def _sf(self, x: Array) -> Array:
+        return self._laws(x)[1]

@@ -1,0 +1,102 @@
+"""The steady state of a `GeoQueue`, and the waits that follow from it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ..._types import Array
+from ...distributions import DiscreteDistribution
+from ...distributions._internal import ZERO, DeferredDiscrete, Mixture, ShiftedDiscrete, Tabulated
+from ...errors import NotAvailableError
+from .._exact import outages
+from .._exact.tagged import TaggedWait
+from .chain import GeoChain
+from .results import GeoResult
+
+
+def limited(node: Any) -> GeoResult:
+    """Solve the chain, level by level."""
+    chain = node._chain
+    lost, found = _arrivals(chain)
+    system = Tabulated(chain.law.sum(axis=1))
+    loss = min(lost / node.source.rate, 1.0) if lost else 0.0
+    residual = abs(found.sum() - chain.throughput)
+    return _result(chain, "elimination", system, partial(_at_any_reach, found[:, None]), loss=loss, residual=residual)
+
+
+def unlimited(method: str | None, node: Any) -> GeoResult:
+    """Solve the multiplexer whose outages are the slots in which no service can end, by one of its methods."""
+    if node.capacity is not None:
+        raise NotAvailableError(f"{method} needs capacity=None; use method='elimination' for a finite capacity")
+    chain = node._chain
+    same = chain.unlimited.solve(method)
+    ahead = outages.TaggedChain(chain.unlimited, [0], "first").ahead
+    return _result(chain, same.method, same.system, ahead, loss=0.0, residual=same.residual, iterations=same.iterations)
+
+
+def _result(
+    chain: GeoChain, method: str, system: DiscreteDistribution, ahead: Callable[[int], Array], **fields: Any
+) -> GeoResult:
+    service = chain.model.service_probability
+    turns = np.reshape([service, 1 - service], (2, 1, 1))
+    wait: DiscreteDistribution = DeferredDiscrete.from_moments(rest=partial(_wait, ahead, turns))
+    if not chain.source.rate:  # a cell that did come would find nobody
+        wait, ahead = ZERO, partial(_at_any_reach, np.ones((1, 1)))
+    sojourn = ShiftedDiscrete(TaggedWait(ahead, turns, 1), 1)
+    laws: dict[str, Any] = {"queue": _Waiting(system), "system": system, "wait": wait, "sojourn": sojourn}
+    return GeoResult(model=chain.model, method=method, _chain=chain, **laws, **fields)
+
+
+def _at_any_reach(found: Array, reach: int) -> Array:
+    return found
+
+
+def _behind_someone(ahead: Callable[[int], Array], reach: int) -> Array:
+    return ahead(reach)[1:]
+
+
+def _arrivals(chain: GeoChain) -> tuple[float, Array]:
+    """The rate of lost cells; and of admitted ones, by the cells ahead of them at the end of their slot."""
+    content, place = np.meshgrid(*map(np.arange, chain.offered.shape), indexing="ij")
+    admitted = content + place < chain.top
+    rates, ahead = chain.offered[admitted], (content + place)[admitted]
+    leaves = chain.model.service_probability * (content[admitted] > 0)
+    found = np.bincount(ahead, rates * (1 - leaves), chain.top)
+    found += np.bincount(np.maximum(ahead - 1, 0), rates * leaves, chain.top)
+    return float(chain.offered[~admitted].sum()), found
+
+
+def _wait(ahead: Callable[[int], Array], turns: Array) -> DiscreteDistribution:
+    """Nothing with no cell ahead, and otherwise the sojourn of the cell in front."""
+    found = ahead(0)
+    behind = ShiftedDiscrete(TaggedWait(partial(_behind_someone, ahead), turns, 1), 1)
+    return Mixture([found[0].sum(), found[1:].sum()], [ZERO, behind])
+
+
+class _Waiting(DiscreteDistribution):
+    """The cells present, less the one in service."""
+
+    def __init__(self, system: DiscreteDistribution) -> None:
+        self._system = system
+
+    def _pmf(self, n: Array) -> Array:
+        return self._system.pmf(n + 1) + np.where(n == 0, self._system.pmf(0), 0.0)
+
+    def _sf(self, x: Array) -> Array:
+        return self._system.sf(x + 1)
+
+    def _largest(self) -> float:
+        return max(self._system._largest() - 1, 0)
+
+    @cached_property
+    def _table(self) -> Array:
+        last = self._largest() if math.isfinite(self._largest()) else self.isf(max(1e-30 * self.sf(0), 1e-300))
+        return self.pmf(np.arange(last + 1))
+
+    def _moment(self, order: int) -> float:
+        return float(self._table @ np.arange(float(len(self._table))) ** order)
