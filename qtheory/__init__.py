@@ -43,7 +43,7 @@ if TYPE_CHECKING:
     from .exhibits import reproduce
     from .planning import dimension
     from .simulation import simulate
-    from .studies import sweep
+    from .studies import judge, sweep
 
 __version__ = "0.1.0"
 
@@ -90,6 +90,7 @@ __all__ = [
     "display",
     "distributions",
     "exhibits",
+    "judge",
     "markov",
     "planning",
     "reproduce",
@@ -111,7 +112,7 @@ _ON_DEMAND = {
     "exhibits": ("reproduce",),
     "planning": ("dimension",),
     "simulation": ("simulate",),
-    "studies": ("sweep",),
+    "studies": ("judge", "sweep"),
     "symbolic": (),
 }
 

@@ -2,39 +2,57 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+import math
+import warnings
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from .. import _checks as check
+from .._model import Model, require_model
 from .._types import Seed
-from ..errors import ConvergenceError, ModelError, UnstableError
-from ..simulation import NetworkSimulation, SimulationResult, simulate
-from ..studies._internal import table
+from ..errors import AccuracyWarning, ConvergenceError, ModelError, UnstableError
+from ..results import Outcome, Result
+from ..simulation import Simulation, simulate
+from ..studies._internal import Approximations, read_answer, solvers, table
 
 
 def compare(
-    model: Any, *, approximations: Iterable[str] | None = None, length: int = 10**6, rng: Seed = 0
+    model: Model[Any],
+    *,
+    approximations: Approximations | None = None,
+    length: int = 10**6,
+    rng: Seed = 0,
+    measure: str | None = None,
 ) -> pd.DataFrame:
-    """Solve a queue exactly, by every approximation that suits it, and by a seeded simulation.
+    """Solve a model exactly, by every approximation that suits it, and by a seeded simulation.
 
     Parameters
     ----------
-    model : any queue, tandem or tree
-    approximations : list of str, optional
-        The ones to show; by default all that suit the model.
+    model : Model
+    approximations : list of str, or dict of functions, optional
+        A list names the only ones to show. A dict such as ``{"mine": f}`` adds methods of your own to those that suit
+        the model. ``f(model)`` gives a result, a dict such as ``{"loss": 1e-6}``, or one number: the `measure`.
     length, rng
         For the simulation.
+    measure : str, optional
+        The entry of ``result.summary()`` whose error is shown. By default ``"queue_mean"``, or for a model without a
+        queue ``"loss"``.
 
     Returns
     -------
     DataFrame
         Indexed by ``"exact"``, the names of the approximations and ``"simulation"``. ``mean_error`` is the relative
-        error of ``queue_mean``, and ``mean_margin`` the half-width of its 95% interval in the simulation. A number
-        that a method does not give is ``pd.NA``. ``note`` holds the exact method, a failure or a caution.
-        Two classes have columns for each. For a tandem or a tree, ``queue_mean`` is the sum over its nodes.
+        error of ``queue_mean``, and ``mean_margin`` the half-width of its 95% interval in the simulation; for another
+        measure they are named after it, as in ``loss_error``. A number that a method does not give is ``pd.NA``.
+        ``note`` holds the exact method, a failure or a caution. Two classes have columns for each. For a tandem or a
+        tree, ``queue_mean`` is the sum over its nodes.
+
+    See Also
+    --------
+    qtheory.judge : the same question over many random problems.
 
     Examples
     --------
@@ -43,34 +61,46 @@ def compare(
     >>> frame["queue_mean"].round(1).to_dict()
     {'exact': 3.0, 'marginal-queue': 0.8, 'geom-fit': 3.0, 'simulation': 3.0}
     """
-    if not hasattr(model, "solve"):
-        raise ModelError(f"model must be a queue, such as qt.Multiplexer or qt.Queue, got {model!r}")
-    solvers = {"exact": model.solve}
-    suitable = getattr(model, "approximations", ())
-    for name in suitable if approximations is None else approximations:
-        solvers[check.choice("approximation for this model:", name, suitable)] = partial(model.approximate, name)
-    rows = [_attempt(name, solver) for name, solver in solvers.items()]
-    rows.append(_row("simulation", run := simulate(model, length, rng=rng)))
-    if exact := rows[0].get("queue_mean"):
+    require_model(model)
+    methods = solvers(model, approximations)
+    length, generator = check.count("length", length), check.random_generator(rng)
+    exact = _attempt(model.solve, fatal=UnstableError)
+    answers = {"exact": exact} | {name: _attempt(partial(method, model)) for name, method in methods.items()}
+    run = answers["simulation"] = _attempt(partial(simulate, model, length, rng=generator))
+
+    # Any result of the model says which numbers it has.
+    kind = next((one for one in (exact, run, *answers.values()) if isinstance(one, Outcome)), Result)
+    measure = check.choice("measure", measure or kind.headline, kind._measures)
+    rows = [_row(name, answer, measure, kind) for name, answer in answers.items()]
+    prefix = "mean" if measure == "queue_mean" else measure
+    error, margin = f"{prefix}_error", f"{prefix}_margin"
+    if 0 < abs(truth := rows[0].get(measure, 0)) < math.inf:
         for row in rows[1:]:
-            row["mean_error"] = row["queue_mean"] / exact - 1 if "queue_mean" in row else None
-    numbers = [*run.columns, "mean_error", "mean_margin"]
-    return table(rows, numbers).set_index("method")
+            row[error] = row[measure] / truth - 1 if measure in row else None
+    if isinstance(run, Simulation):
+        rows[-1] |= {error: rows[-1].get(error), margin: run.interval(measure)[1] - rows[-1][measure]}
+    return table(rows, [*kind._measures, error, margin]).set_index("method")
 
 
-def _attempt(name: str, solver: Callable[[], Any]) -> dict[str, Any]:
+def _attempt(solver: Callable[[], Any], fatal: type[Exception] | tuple[()] = ()) -> Any:
+    """The answer, or the error that says why there is none. Cautions go into the table, so they need no warning."""
     try:
-        return _row(name, solver())
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+            return solver()
+    except fatal:
+        raise
+    except (ModelError, ArithmeticError) as error:
+        return error
+
+
+def _row(name: str, answer: Any, measure: str, kind: Outcome | type[Outcome]) -> dict[str, Any]:
+    if isinstance(answer, Exception):
+        return {"method": name, "note": str(answer)}
+    try:
+        values, cautions = read_answer(name, answer, measure, kind._measures)
     except (ModelError, ConvergenceError) as error:
-        if name == "exact" and isinstance(error, UnstableError):
-            raise
         return {"method": name, "note": str(error)}
-
-
-def _row(name: str, result: Any) -> dict[str, Any]:
-    summary = result.summary()
-    row = {"method": name} | {column: summary[column] for column in result.columns if column in summary}
-    if isinstance(result, SimulationResult | NetworkSimulation):
-        margin = result._queue.interval(0.95)[1] - result._queue.mean
-        return row | {"mean_error": None, "mean_margin": margin, "note": "; ".join(result.cautions)}
-    return row | {"note": result.method if name == "exact" else ""}
+    if isinstance(answer, Outcome):
+        values = {column: values[column] for column in (*kind.columns, measure) if column in values}
+    notes = [answer.method, *cautions] if name == "exact" else cautions
+    return {"method": name, **values, "note": "; ".join(notes)}

@@ -10,6 +10,7 @@ from ._derived import (
     ShiftedDiscrete,
     WithService,
 )
+from ._followed import Followed, Paired
 from ._streamed import Streamed
 from ._tabulated import ZERO, Tabulated
 
@@ -17,7 +18,9 @@ __all__ = [
     "ZERO",
     "DeferredContinuous",
     "DeferredDiscrete",
+    "Followed",
     "Mixture",
+    "Paired",
     "Refusal",
     "ShiftedContinuous",
     "ShiftedDiscrete",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -17,23 +18,31 @@ class Streamed(DiscreteDistribution):
     """`stream()` yields the weights of 0, 1, 2, ..., each with a bound on all later ones. At most `most` are taken."""
 
     def __init__(self, stream: Callable[[], Iterator[tuple[float, float]]], most: int) -> None:
-        self._stream, self._most, self._left = stream(), most, np.inf
-        self._weights: list[float] = []
+        self._start, self._most = stream, most
+        self._so_far: tuple[Iterator[tuple[float, float]], list[float], float] | None = None
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return type(self), (self._start, self._most)  # a running generator cannot be pickled
 
     def _table(self, reach: int) -> Tabulated:
         """Go on until what is left is negligible beside the weight beyond `reach`."""
-        beyond = sum(self._weights[reach + 1 :])
+        # An interruption ends a generator for good. So it is taken out while it runs, and then starts afresh.
+        so_far, self._so_far = self._so_far, None
+        stream, weights, left = so_far or (self._start(), [], np.inf)
+        beyond = sum(weights[reach + 1 :])
         with progress(None, "following a cell", self._most) as bar:
-            while self._left > max(1e-14 * beyond, 1e-300):
-                if len(self._weights) >= self._most:
-                    raise TooLargeError(
-                        "following a cell through this buffer takes too long; use a smaller capacity, or qt.simulate"
-                    )
-                weight, self._left = next(self._stream)
-                beyond += weight * (len(self._weights) > reach)
-                self._weights.append(weight)
+            while (unfinished := left > max(1e-14 * beyond, 1e-300)) and len(weights) < self._most:
+                weight, left = next(stream)
+                if len(weights) > reach:
+                    beyond += weight
+                weights.append(weight)
                 bar.update()
-        return Tabulated(np.array(self._weights) / sum(self._weights))
+        self._so_far = stream, weights, left
+        if unfinished:
+            raise TooLargeError(
+                "following a cell through this buffer takes too long; use a smaller capacity, or qt.simulate"
+            )
+        return Tabulated(np.array(weights) / sum(weights))
 
     def _moment(self, order: int) -> float:
         return self._table(int(order * self._table(0).mean())).moment(order)

@@ -17,6 +17,14 @@ _MOST_WORK = 2e10
 _LARGEST_SQUARED = 1024
 
 
+def _settled_decay(window: Array, previous: Array, mass: float, later: float) -> float | None:
+    """The logarithm of the ratio of successive levels, if every phase now shrinks by that ratio."""
+    if later < 1e-305:
+        return -math.inf
+    decay = -math.log1p(mass / later)
+    return decay if np.allclose(window, math.exp(decay) * previous, rtol=1e-14, atol=1e-305) else None
+
+
 class Levels:
     """The sequence ``x[n] = sum(x[n-j] @ weights[j-1])`` from ``x[0] = first``, scaled to a total of 1.
 
@@ -78,26 +86,18 @@ class Levels:
         return values[:, 0], values[:, 1]
 
     def _extend(self, level: float) -> None:
-        size = self._stack.shape[1]
-        pieces, reached = [self._table], len(self._table) - 1
-        while reached < level and self._decay is None:
-            run = np.concatenate([self._window, np.empty((2, _BLOCK * size))], axis=1)
+        order, size = self._stack.shape
+        pieces, reached, window, decay = [self._table], len(self._table) - 1, self._window, self._decay
+        while reached < level and decay is None:
+            run = np.concatenate([window, np.empty((2, _BLOCK * size))], axis=1)
             for start in range(0, _BLOCK * size, size):
-                end = start + len(self._stack)
-                run[:, end : end + size] = run[:, start:end] @ self._stack
-            self._window = run[:, -len(self._stack) :]
-            pieces.append(self._grouped(run[:, len(self._stack) :].reshape(2, _BLOCK, size).swapaxes(0, 1)))
+                run[:, start + order : start + order + size] = run[:, start : start + order] @ self._stack
+            window = run[:, -order:]
+            pieces.append(self._grouped(run[:, order:].reshape(2, _BLOCK, size).swapaxes(0, 1)))
             reached += _BLOCK
-            self._decay = self._settled_decay(run[:, -len(self._stack) - size : -size], *pieces[-1][-1].sum(axis=1))
-        if len(pieces) > 1:
-            self._table = np.concatenate(pieces)
-
-    def _settled_decay(self, previous: Array, mass: float, later: float) -> float | None:
-        """The logarithm of the ratio of successive levels, if every phase now shrinks by that ratio."""
-        if later < 1e-305:
-            return -math.inf
-        decay = -math.log1p(mass / later)
-        return decay if np.allclose(self._window, math.exp(decay) * previous, rtol=1e-14, atol=1e-305) else None
+            decay = _settled_decay(window, run[:, -order - size : -size], *pieces[-1][-1].sum(axis=1))
+        if len(pieces) > 1:  # all at once, so that an interruption leaves the three in step
+            self._table, self._window, self._decay = np.concatenate(pieces), window, decay
 
     def _beyond(self, steps: Array) -> Array:
         if self._decay is not None:

@@ -2,29 +2,38 @@
 
 from __future__ import annotations
 
-import math
-from functools import cache
 from typing import Any
 
 from .. import _checks as check
+from .._model import Model, require_model
 from ..errors import ModelError, TooLargeError
+from ._search import first_meeting
+
+#: No search goes beyond this.
+_LARGEST = 2**53
 
 
-def dimension(model: Any, parameter: str, *, loss: float) -> int:
-    """The least capacity at which the exact loss is at most `loss`.
+def dimension(model: Model[Any], parameter: str, *, loss: float) -> int:
+    """The least size at which the exact loss is at most `loss`.
 
     Parameters
     ----------
-    model : a queue with one capacity
-        Its own capacity is ignored.
-    parameter : {"capacity"}
+    model : Model
+        Its own value of the parameter is ignored.
+    parameter : str
+        A whole-number parameter of the model, such as ``"capacity"`` or ``"servers"``.
     loss : float
         The target, from 1e-290 to 1.
+
+    Returns
+    -------
+    int
+        One less misses the target, or is too small for the model.
 
     Raises
     ------
     ModelError
-        If the queue is overloaded by more than the target allows, so that no buffer is enough.
+        If no size is enough, as when a queue is overloaded by more than the target allows.
 
     Examples
     --------
@@ -32,35 +41,37 @@ def dimension(model: Any, parameter: str, *, loss: float) -> int:
     >>> dimension(qt.Multiplexer([qt.IBP(0.1, 0.5, 0.9)] * 8), "capacity", loss=1e-6)
     222
     """
-    check.choice("parameter to dimension:", parameter, ["capacity"])
-    if not hasattr(model, "solve"):
-        raise ModelError(f"model must be a queue, such as qt.Multiplexer or qt.Queue, got {model!r}")
-    if "capacity" not in model.parameters:
-        raise ModelError(f"a {type(model).__name__} has no single capacity to dimension; try values with qt.sweep")
+    require_model(model)
+    sizes, kind = model._sizes, type(model).__name__
+    if not sizes:
+        raise ModelError(f"a {kind} has no single capacity or other size to dimension; try values with qt.sweep")
+    least, most = sizes[check.choice("parameter to dimension:", parameter, sizes)]
     if (target := check.probability("loss", loss)) < 1e-290:
         raise ModelError(f"loss must be at least 1e-290, got {target:g}: a buffer can seldom promise no loss at all")
-    if model.load > 1 and target <= (floor := 1 - 1 / model.load) * (1 + 1e-12):
+
+    def sized(size: int) -> Model[Any]:
+        return model.replace(**{parameter: size})
+
+    def lost(size: int) -> float:
+        try:
+            return sized(size).solve().loss
+        except TooLargeError as error:
+            raise TooLargeError(f"loss={target:g} cannot be dimensioned, at {parameter}={size}: {error}") from None
+
+    smallest = sized(least)
+    if smallest._unlimited:
+        raise ModelError(f"with capacity=None nothing is ever lost; give a capacity to dimension {parameter}")
+    # More room does not lower the load, and what is offered beyond a load of 1 can never be carried.
+    load = smallest.load
+    if load > 1 and least < most and sized(least + 1).load == load and target <= (1 - 1 / load) * (1 + 1e-12):
         raise ModelError(
-            f"no capacity can meet loss={target:g}: at a load of {model.load:.6g}, a share of {floor:.6g} is lost "
+            f"no {parameter} can meet loss={target:g}: at a load of {load:.6g}, a share of {1 - 1 / load:.6g} is lost "
             "however large the buffer. Lower the load, add servers, or accept a higher loss."
         )
-
-    @cache
-    def lost(capacity: int) -> float:
-        try:
-            return model.replace(capacity=capacity).solve().loss
-        except TooLargeError as error:
-            raise TooLargeError(f"loss={target:g} cannot be dimensioned, at capacity={capacity}: {error}") from None
-
-    # Loss falls nearly geometrically, so its last slope says how far to go. Any falling loss would do.
-    low, high = model.servers - 1, model.servers
-    while lost(high) > target:
-        step = 3 * (high - model.servers) + 4
-        if low >= model.servers and lost(high) < lost(low):
-            slope = math.log(lost(low) / lost(high)) / (high - low)
-            step = min(step, math.ceil(1.05 * math.log(lost(high) / target) / slope) + 1) if slope else step
-        low, high = high, high + step
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if lost(middle) > target else (low, middle)
-    return high
+    largest = int(min(most, _LARGEST))
+    if (size := first_meeting(lost, target, least, largest)) is None:
+        raise ModelError(
+            f"no value of {parameter} can meet loss={target:g}: at {largest:,}, the most that this {kind} allows, "
+            f"the loss is {lost(largest):.6g}. Raise its other sizes, or accept a higher loss."
+        )
+    return size

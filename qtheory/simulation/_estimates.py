@@ -1,69 +1,36 @@
-"""Distributions estimated from a run, with confidence intervals by batch means."""
+"""Distributions estimated from a run, with confidence intervals."""
 
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks as check
+from .._model import warn
 from .._types import Array
-from ..distributions import ContinuousDistribution
+from ..distributions import ContinuousDistribution, Distribution
 from ..distributions._internal import Tabulated
-from ..errors import ModelError
-from ._tally import EXACT_ORDERS, CountTally, RatioTally, TimeTally
+from ._batch_means import BatchMeans, half_width
+from ._tally import EXACT_ORDERS, CountTally, TimeTally, widened
 
-_GROUPS = 32
-
-
-class BatchMeans:
-    """A ratio of sums, such as waits over customers, with an error that allows for correlation along the run."""
-
-    def __init__(self, weights: Array, sums: Array, least: float = 0.0) -> None:
-        self.weights, self.sums, self._least = weights, sums, least
-        self.mean = float(self.sums.sum() / self.weights.sum())
-
-    @classmethod
-    def of(cls, tallies: Sequence[CountTally | RatioTally | TimeTally], order: int = 1) -> BatchMeans:
-        """A raw moment of what was tallied."""
-        totals = np.concatenate([tally.totals for tally in tallies])
-        return cls(totals[:, 0], totals[:, order])
-
-    def centred(self, first: BatchMeans, second: BatchMeans) -> BatchMeans:
-        """The covariance of two quantities, if this is the mean of their product."""
-        shift = first.mean * second.sums + second.mean * first.sums - first.mean * second.mean * self.weights
-        return BatchMeans(self.weights, self.sums - shift, 0.0 if first is second else -math.inf)
-
-    def _deviations(self, groups: int) -> Array:
-        seen = self.weights > 0
-        deviations = (self.sums - self.mean * self.weights)[seen]
-        return np.array([part.sum() for part in np.array_split(deviations, min(groups, len(deviations)))])
-
-    def interval(self, level: float) -> tuple[float, float]:
-        """Student's interval from 32 long batches."""
-        from scipy.special import stdtrit
-
-        if not 0 < (level := check.number("level", level)) < 1:
-            raise ModelError(f"level is a probability such as 0.95, so it must be between 0 and 1; got {level:g}")
-        deviations = self._deviations(_GROUPS)
-        if len(deviations) < 2:
-            return self._least, math.inf
-        error = deviations.std(ddof=1) * math.sqrt(len(deviations)) / self.weights.sum()
-        half = float(stdtrit(len(deviations) - 1, (1 + level) / 2) * error)
-        return max(self.mean - half, self._least), max(self.mean + half, self._least)
-
-    def memory(self) -> float:
-        """The correlation of neighbours among batches a quarter as long as those of the interval."""
-        deviations = self._deviations(4 * _GROUPS)
-        energy = deviations @ deviations
-        return float(deviations[1:] @ deviations[:-1] / energy) if energy > 1e-20 * self.sums @ self.sums else 0.0
+#: A quantile needs so many observations to be expected beyond it, and so many groups of batches to reach it.
+_FEWEST_BEYOND, _FEWEST_GROUPS = 10, 8
 
 
-class _Estimated:
+class _Estimated(Distribution):
+    """Row g of `_histograms` holds the weight that group g of the run gave to each of the `_values`, which rise."""
+
     _batches: BatchMeans
     _squares: BatchMeans
+    _values: Array
+    _histograms: Array
+    _observations: float
 
     def mean_interval(self, level: float = 0.95) -> tuple[float, float]:
         """A confidence interval for the mean."""
@@ -73,15 +40,76 @@ class _Estimated:
         """A confidence interval for the variance."""
         return self._squares.centred(self._batches, self._batches).interval(level)
 
+    @cached_property
+    def _reaching(self) -> Array:
+        """Entry [g, i] is the weight of value i and of all above it. A last column of zeros follows."""
+        groups = self._histograms[self._histograms.any(axis=1)]
+        return widened(np.cumsum(groups[:, ::-1], axis=1)[:, ::-1], len(self._values) + 1)
+
+    def _too_rare(self, tail: float, quantile: float) -> bool:
+        """Whether the run has seen too little around the `quantile`, above which lies the probability `tail`."""
+        if tail > 0.5:
+            return quantile > 0 and (1 - tail) * self._observations < _FEWEST_BEYOND
+        groups = int(np.count_nonzero(self._reaching[:, np.searchsorted(self._values, quantile)]))
+        return tail * self._observations < _FEWEST_BEYOND or groups < min(_FEWEST_GROUPS, len(self._reaching))
+
+    def _cautions(self, tails: Array, quantiles: Any) -> list[str]:
+        rare = [tail for tail, at in zip(tails.flat, np.ravel(quantiles), strict=True) if self._too_rare(tail, at)]
+        if not rare:
+            return []
+        rarest = min(min(tail, 1 - tail) for tail in rare)
+        return [
+            f"the run is too short for a quantile with a share of {rarest:.3g} beyond it: the true one may lie far "
+            "outside what was seen. Run for longer, or use .solve()"
+        ]
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """The least x >= 0 with ``cdf(x) >= q``. It warns if the run is too short for that quantile."""
+        quantiles = super().ppf(q)
+        warn(self._cautions(1 - check.points("q", q), quantiles), "simulation")
+        return quantiles
+
+    def isf(self, q: ArrayLike) -> Any:
+        """The least x >= 0 with ``sf(x) <= q``. It warns if the run is too short for that quantile."""
+        quantiles = super().isf(q)
+        warn(self._cautions(check.points("q", q), quantiles), "simulation")
+        return quantiles
+
+    def isf_interval(self, q: float, level: float = 0.95) -> tuple[float, float]:
+        """A confidence interval for ``isf(q)``: the points whose tail cannot be told from q.
+
+        If the run is too short for that quantile, the end that lies away from the data is open: ``inf``, or 0.
+        """
+        q = check.probability("q", q)
+        quantile = super().isf(q)
+        weights, beyond = self._reaching[:, :1], self._reaching[:, 1:]
+        tails = beyond.sum(axis=0) / weights.sum()
+        margins = half_width(beyond - weights * tails, level) / weights.sum()
+        surely_below, perhaps_below = np.flatnonzero(tails - margins > q), np.flatnonzero(tails + margins > q)
+        ends = np.append(self._values, math.inf)
+        low = ends[surely_below.max(initial=-1) + 1]
+        high = ends[perhaps_below.max(initial=-1) + 1]
+        if self._too_rare(q, quantile):
+            low, high = (0, high) if q > 0.5 else (low, math.inf)
+        return float(min(low, quantile)), float(max(high, quantile))
+
+    def ppf_interval(self, q: float, level: float = 0.95) -> tuple[float, float]:
+        """The same for ``ppf(q)``."""
+        return self.isf_interval(1 - check.probability("q", q), level)
+
 
 class EstimatedCounts(_Estimated, Tabulated):
     """The observed distribution of a whole number."""
 
     def __init__(self, tallies: Sequence[CountTally]) -> None:
-        histogram = np.zeros(max(len(tally.histogram) for tally in tallies))
-        for tally in tallies:
-            histogram[: len(tally.histogram)] += tally.histogram
+        size = max(tally.histograms.shape[1] for tally in tallies)
+        if any(tally.merged for tally in tallies):
+            self._histograms = np.sum([widened(one.histograms.sum(axis=0)[None], size) for one in tallies], axis=0)
+        else:
+            self._histograms = np.concatenate([widened(tally.histograms, size) for tally in tallies])
+        histogram = self._histograms.sum(axis=0)
         super().__init__(histogram / histogram.sum())
+        self._values, self._observations = np.arange(size), sum(tally.observations for tally in tallies)
         self._batches, self._squares = BatchMeans.of(tallies), BatchMeans.of(tallies, 2)
 
 
@@ -89,10 +117,14 @@ class EstimatedTimes(_Estimated, ContinuousDistribution):
     """The observed distribution of a time. Each value counts as the least of those within about 0.2% of it."""
 
     def __init__(self, tallies: Sequence[TimeTally]) -> None:
-        histogram = np.sum([tally.histogram for tally in tallies], axis=0)
-        self._values = np.min([tally.least for tally in tallies], axis=0)[histogram > 0]
-        self._shares = histogram[histogram > 0] / histogram.sum()
-        self._tails = np.append(np.cumsum(histogram[histogram > 0][::-1])[::-1], 0) / histogram.sum()
+        least = np.min([tally.least for tally in tallies], axis=0)
+        seen = np.flatnonzero(least < np.inf)
+        self._values = least[seen]
+        self._histograms = np.concatenate([tally.histograms.take(seen, axis=1) for tally in tallies])
+        histogram = self._histograms.sum(axis=0)
+        self._observations = histogram.sum()
+        self._shares = histogram / histogram.sum()
+        self._tails = np.append(np.cumsum(histogram[::-1])[::-1], 0) / histogram.sum()
         self._powers = sum(tally.totals.sum(axis=0) for tally in tallies) / histogram.sum()
         self._batches, self._squares = BatchMeans.of(tallies), BatchMeans.of(tallies, 2)
 
@@ -100,7 +132,11 @@ class EstimatedTimes(_Estimated, ContinuousDistribution):
         return self._powers[order] if order <= EXACT_ORDERS else self._shares @ self._values**order
 
     def _sf(self, x: Array) -> Array:
-        return self._tails[np.searchsorted(self._values, x, side="right")]
+        # A wait is a difference of two readings of the clock, so one of exactly x may have come out a little longer.
+        return self._tails[np.searchsorted(self._values / (1 + 1e-7), x, side="right")]
+
+    def _cdf(self, x: Array) -> Array:
+        return 1 - self._sf(x)
 
     def _pdf(self, x: Array) -> Array:
         """A histogram whose bar around x is a tenth of the larger of x and the mean wide."""
@@ -112,7 +148,8 @@ class EstimatedTimes(_Estimated, ContinuousDistribution):
         return float(self._values[-1])
 
     def _first(self, reached: Callable[[float], bool]) -> float:
-        return min(super()._first(reached), self._largest())
+        points = np.append(0.0, self._values)
+        return float(points[bisect_left(points, True, hi=len(points) - 1, key=reached)])
 
 
 def estimate(tallies: Sequence[Any]) -> EstimatedCounts | EstimatedTimes:

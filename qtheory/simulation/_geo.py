@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-import numba
 import numpy as np
 
+from .._compiled import kernel
 from .._types import Array
 from ..slotted import GeoQueue
-from ._run import Sampler, SlottedRun, places
-from ._tally import Stretch
+from ._estimates import EstimatedCounts
+from ._result import GeoSimulation
+from ._run import Sampler, SlottedRun, places, start
+from ._tally import CountTally, Stretch
 
 
-@numba.njit(cache=True)
+@kernel
 def _slots(arrivals: Array, ending: Array, present: int, capacity: int) -> tuple[Array, Array, Array]:
     """By slot: the cells admitted, those that leave, and those present at its end."""
     admitted, sent, system = np.empty_like(arrivals), np.empty_like(arrivals), np.empty_like(arrivals)
     for slot in range(len(arrivals)):
-        admitted[slot], sent[slot] = min(arrivals[slot], capacity - present), present > 0 and ending[slot]
+        admitted[slot] = min(arrivals[slot], capacity - present)
+        sent[slot] = 1 if present > 0 and ending[slot] else 0
         present = system[slot] = present + admitted[slot] - sent[slot]
     return admitted, sent, system
 
@@ -41,9 +44,18 @@ class GeoRun(SlottedRun):
         came, before = since[: len(own)], np.append(self._last, leaving)
         stretch.wait.add(left, np.maximum(before[:-1] - came, 0))
         stretch.sojourn.add(left, leaving - came)
-        stretch.gaps.add(left, np.diff(before))
+        stretch.extra("gaps", CountTally).add(left, np.diff(before))
         self._since, self._last = since[len(own) :], int(before[-1])
 
         path = {"arrivals": arrivals, "lost": lost, "system": system, "queue": np.maximum(system - 1, 0)}
         self._record(stretch, slots, batches, len(own), **path)
         return sent
+
+    def result(self, model: GeoQueue, kept: list[Stretch]) -> GeoSimulation:
+        fields = self._queue_fields(model, kept)
+        return GeoSimulation(**fields, interdeparture=EstimatedCounts([one.extra("gaps", CountTally) for one in kept]))
+
+
+@start.register
+def _start(queue: GeoQueue, rng: np.random.Generator, keep_path: bool) -> GeoRun:
+    return GeoRun(queue, queue.source._sampler(rng), rng, keep_path, queue.source.rate)

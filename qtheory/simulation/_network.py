@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from .._types import Array
 from ..slotted import GeoTandem, MergingTree
 from ..traffic import SlottedSource
+from ._batch_means import BatchMeans
 from ._geo import GeoRun
-from ._run import Sampler, SlottedRun
+from ._result import NetworkSimulation
+from ._run import Sampler, SlottedRun, start
 from ._slotted import MultiplexerRun
 from ._tally import Stretch
 
@@ -45,7 +48,7 @@ class NetworkRun(SlottedRun):
         for node, part in enumerate(self.parts):
             self._sent[node] = part.step(stretch.parts[node], slots, batches)
         sent, nodes = self._sent.popitem()[1], stretch.parts.values()
-        stretch.loss.add(batches, 0 * slots, self._entered)
+        stretch.loss.add(batches, np.zeros_like(slots), self._entered)
         stretch.loss.totals[:, 1] = sum(node.loss.totals[:, 1] for node in nodes)
         for name in ("queue", "system"):  # only their means are read
             own = getattr(stretch, name).totals
@@ -54,3 +57,18 @@ class NetworkRun(SlottedRun):
         lost, present = sum(part.lost for part in self.parts), sum(part.present for part in self.parts)
         self._count(int(self._entered.sum()), int(sent.sum()), lost - self.lost, present)
         return sent
+
+    def result(self, model: GeoTandem | MergingTree, kept: list[Stretch]) -> NetworkSimulation:
+        nodes: list[Any] = [
+            part.result(node, [stretch.parts[i] for stretch in kept])
+            for i, (part, node) in enumerate(zip(self.parts, model.nodes, strict=True))
+        ]
+        sums = {
+            "queue_mean": BatchMeans.of([stretch.queue for stretch in kept]),
+            "system_mean": BatchMeans.of([stretch.system for stretch in kept]),
+        }
+        return NetworkSimulation(**self._fields(model, kept), nodes=tuple(nodes), _sums=sums)
+
+
+start.register(GeoTandem, NetworkRun)
+start.register(MergingTree, NetworkRun)

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-import numba
 import numpy as np
 
+from .._compiled import kernel
 from .._types import Array
 from ..slotted import PriorityMultiplexer
-from ._run import SlottedRun, places
-from ._tally import Stretch
+from ._batch_means import BatchMeans
+from ._result import PrioritySimulation, SimulationResult
+from ._run import SlottedRun, places, start
+from ._tally import RatioTally, Stretch
 
 
-@numba.njit(cache=True)
+@kernel
 def _slots(
-    arrivals: Array, start: int, since: Array, ends: Array, capacity: int, evict: int, rng: np.random.Generator
+    arrivals: Array, first: int, since: Array, ends: Array, capacity: int, evict: int, rng: np.random.Generator
 ) -> tuple[Array, Array, Array, Array]:
     """By class and slot: the cells lost, those present before service, and the wait of the one that leaves, or -1.
 
@@ -23,7 +25,7 @@ def _slots(
     heads = np.zeros(2, dtype=np.int64)
     for slot in range(arrivals.shape[1]):
         for side in range(2):
-            since[side, ends[side] : ends[side] + arrivals[side, slot]] = start + slot
+            since[side, ends[side] : ends[side] + arrivals[side, slot]] = first + slot
             ends[side] += arrivals[side, slot]
         for _ in range(ends[0] - heads[0] + ends[1] - heads[1] - capacity):
             if evict < 0:
@@ -36,7 +38,7 @@ def _slots(
         system[0, slot], system[1, slot] = ends[0] - heads[0], ends[1] - heads[1]
         for side in range(2):
             if system[side, slot]:
-                waits[side, slot] = start + slot - since[side, heads[side]]
+                waits[side, slot] = first + slot - since[side, heads[side]]
                 heads[side] += 1
                 break
     return heads, lost, system, waits
@@ -91,6 +93,25 @@ class PriorityRun(_Class):
         for side, part in enumerate(self.parts):
             part.outcome = np.array([arrivals[side], lost[side], system[side], waits[side]])
             part.step(stretch.parts[side], slots, batches)
-        stretch.product.add(batches, (system - (waits >= 0)).prod(axis=0))
+        stretch.extra("product", RatioTally).add(batches, (system - (waits >= 0)).prod(axis=0))
         self.outcome = np.array([arrivals.sum(axis=0), lost.sum(axis=0), system.sum(axis=0), waits.max(axis=0)])
         return super().step(stretch, slots, batches)
+
+    def result(self, model: PriorityMultiplexer, kept: list[Stretch]) -> PrioritySimulation:
+        both = self._queue_fields(model, kept)
+        high, low = self._of_class(0, "high", kept), self._of_class(1, "low", kept)
+        product = BatchMeans.of([stretch.extra("product", RatioTally) for stretch in kept])
+        covariance = product.centred(high.queue._batches, low.queue._batches)
+        return PrioritySimulation(**both, high=high, low=low, _covariance=covariance)
+
+    def _of_class(self, side: int, name: str, kept: list[Stretch]) -> SimulationResult:
+        own = [stretch.parts[side] for stretch in kept]
+        if not self._link._rates[side]:  # a class without cells neither waits nor loses: two that pass stand for it
+            zeros = np.zeros(2, dtype=np.int64)
+            own[0].wait.add(zeros, zeros)
+            own[0].sojourn.add(zeros, zeros + 1)
+            own[0].loss.add(zeros, zeros)
+        return SimulationResult(**self.parts[side]._queue_fields(self._link, own, f" of the {name} class"), _part=name)
+
+
+start.register(PriorityMultiplexer, PriorityRun)

@@ -4,15 +4,27 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
+from .. import _checks as check
 from ..results import NetworkResult, Outcome, Result, TwoClasses
-from ._estimates import BatchMeans, EstimatedCounts, EstimatedTimes
+from ._batch_means import BatchMeans
+from ._estimates import EstimatedCounts, EstimatedTimes
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Simulated(Outcome):
-    """What every run reports."""
+class Simulation(Outcome):
+    """What every run reports. By itself it is the run of a model that has a loss and no queue.
+
+    Attributes
+    ----------
+    arrived, served, lost, present : int
+        Counts over the whole run, warm-up included: ``arrived == served + lost + present``.
+    warmup : int or float
+        How much of the start was left out of the estimates, in the unit of the run's length.
+    cautions : tuple of str
+        Why the run was too short to trust, if it was.
+    """
 
     arrived: int
     served: int
@@ -20,7 +32,7 @@ class Simulated(Outcome):
     present: int
     warmup: float
     _losses: BatchMeans
-    _queue: BatchMeans
+    #: Whether the model can lose anything.
     _finite: bool
 
     @property
@@ -38,28 +50,35 @@ class Simulated(Outcome):
             high = -math.log(1 - level) / self._losses.weights.sum()
         return min(low, 1.0), min(float(high), 1.0)
 
-    def _intervals(self) -> dict[str, tuple[float, float]]:
-        return {"loss": self.loss_interval()}
+    def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+        """A confidence interval for an entry of `summary`, such as ``"loss"`` or ``"queue_mean"``."""
+        return self._interval(check.choice("measure", name, self._measures), level)
+
+    def _interval(self, name: str, level: float) -> tuple[float, float]:
+        return self.loss_interval(level)
+
+    #: The entry of `summary` whose interval is printed in each row.
+    _printed: ClassVar[dict[str, str]] = {"loss": "loss"}
 
     def _rows(self) -> list[tuple[str, str]]:
-        within = {name: f"; 95% interval {low:.4g} to {high:.4g}" for name, (low, high) in self._intervals().items()}
-        rows = [(name, text + within.get(name, "")) for name, text in super()._rows()]
+        rows = []
+        for name, text in super()._rows():
+            if name in self._printed:
+                low, high = self.interval(self._printed[name])
+                text += f"; 95% interval {low:.4g} to {high:.4g}"
+            rows.append((name, text))
         counts = f"{self.arrived:,} arrived = {self.served:,} served + {self.lost:,} lost + {self.present:,} present"
         return [*rows, ("counts", counts)]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class SimulationResult(Simulated, Result[EstimatedCounts | EstimatedTimes]):
-    """A `Result` estimated from one run. Its distributions also have ``mean_interval`` and ``var_interval``.
+class SimulationResult(Simulation, Result[EstimatedCounts | EstimatedTimes]):
+    """A `Result` estimated from one run, with the fields of a `Simulation`.
+
+    Its distributions also have ``mean_interval``, ``var_interval``, ``ppf_interval`` and ``isf_interval``.
 
     Attributes
     ----------
-    arrived, served, lost, present : int
-        Counts over the whole run, warm-up included: ``arrived == served + lost + present``.
-    warmup : int or float
-        How much of the start was left out of the estimates, in the unit of the run's length.
-    cautions : tuple of str
-        Why the run was too short to trust, if it was.
     path : DataFrame or None
         With ``keep_path=True``, a row for each slot or event: time, arrivals, lost, system, queue.
     customers : DataFrame or None
@@ -71,9 +90,14 @@ class SimulationResult(Simulated, Result[EstimatedCounts | EstimatedTimes]):
     path: Any
     customers: Any
 
-    def _intervals(self) -> dict[str, tuple[float, float]]:
-        names = ("queue", "system", "wait", "sojourn")
-        return {name: getattr(self, name).mean_interval() for name in names} | super()._intervals()
+    _printed: ClassVar = {name: f"{name}_mean" for name in ("queue", "system", "wait", "sojourn")} | {"loss": "loss"}
+
+    def _interval(self, name: str, level: float) -> tuple[float, float]:
+        if name == "loss":
+            return self.loss_interval(level)
+        law, _, statistic = name.partition("_")
+        estimated = getattr(self, law)
+        return estimated.mean_interval(level) if statistic == "mean" else estimated.var_interval(level)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -105,12 +129,29 @@ class PrioritySimulation(SimulationResult, TwoClasses[EstimatedCounts | Estimate
         """A confidence interval for it."""
         return self._covariance.interval(level)
 
+    def _interval(self, name: str, level: float) -> tuple[float, float]:
+        if name == "covariance":
+            return self.covariance_interval(level)
+        side, _, measure = name.partition("_")
+        if side in ("high", "low"):
+            return getattr(self, side).interval(measure, level)
+        return super()._interval(name, level)
+
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class NetworkSimulation(Simulated, NetworkResult):
+class NetworkSimulation(Simulation, NetworkResult):
     """The run of a tandem or a tree. Each of its ``nodes`` is a `SimulationResult`, with its own path and cautions.
 
     The counts, the cautions and the loss are those of the whole network.
     """
 
     nodes: tuple[SimulationResult, ...]
+    #: The means of the sums over the nodes.
+    _sums: dict[str, BatchMeans]
+
+    def _interval(self, name: str, level: float) -> tuple[float, float]:
+        if name == "loss":
+            return self.loss_interval(level)
+        if name in self._sums:
+            return self._sums[name].interval(level)
+        return self.nodes[-1].interval(name.removeprefix("last_"), level)

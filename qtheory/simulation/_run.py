@@ -1,16 +1,21 @@
-"""What the runs of all kinds of queue have in common."""
+"""What the runs of all kinds of model have in common."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
 
 from .._types import Array
-from ..errors import TooLargeError
+from ..errors import ModelError, NotAvailableError, TooLargeError
+from ._batch_means import BatchMeans
+from ._cautions import cautions
+from ._estimates import estimate
+from ._result import Simulation, SimulationResult
 from ._tally import Stretch
 
 #: Slots or customers handled at a time.
@@ -27,11 +32,24 @@ def places(capacity: int | None) -> int:
     return min(capacity or 2**62, 2**62)
 
 
+@singledispatch
+def start(model: Any, rng: np.random.Generator, keep_path: bool) -> Run:
+    """The run of a model. Each simulator registers such a function; its keywords become options of `simulate`."""
+    raise NotAvailableError(f"there is no simulator for a {type(model).__name__}")
+
+
 class Run(ABC):
-    """A queue in motion, which starts empty."""
+    """A model in motion, which starts empty.
+
+    A subclass supplies `advance`. It must tally the ``loss``; if it also tallies the ``wait``, the ``sojourn``, the
+    ``queue`` and the ``system``, its result is a `SimulationResult`, and otherwise a `Simulation`.
+    """
 
     #: The size of a typical wait, or None where waits are whole slots.
     time_scale: float | None = None
+
+    #: Whether positions are times, and not slots or arrivals; and how many of those there are to a unit.
+    timed, pace = False, 1.0
 
     #: The counts of each class or node. Their tallies are the `parts` of a stretch.
     parts: Sequence[Run] = ()
@@ -43,6 +61,46 @@ class Run(ABC):
     @abstractmethod
     def advance(self, stretch: Stretch) -> Iterator[float]:
         """Run to the end of the stretch, filling its tallies, and report the position now and then."""
+
+    def result(self, model: Any, kept: list[Stretch]) -> Simulation:
+        """The estimates from the stretches after the warm-up."""
+        if any(stretch.queue.observations for stretch in kept):
+            return SimulationResult(**self._queue_fields(model, kept))
+        return Simulation(**self._fields(model, kept))
+
+    def _fields(self, model: Any, kept: list[Stretch]) -> dict[str, Any]:
+        """The fields of a `Simulation`."""
+        losses = BatchMeans.of([stretch.loss for stretch in kept])
+        if not losses.observed:
+            raise self._nothing_seen("")
+        finite = not model._unlimited
+        return {
+            "model": model,
+            "method": "simulation",
+            "loss": min(losses.mean, 1.0),  # what is lost after the warm-up may have come during it
+            "cautions": tuple(cautions(kept, 0.0 if finite else model.load, finite=finite)),
+            "arrived": self.arrived,
+            "served": self.served,
+            "lost": self.lost,
+            "present": self.present,
+            "warmup": kept[0].start,
+            "_losses": losses,
+            "_finite": finite,
+        }
+
+    def _queue_fields(self, model: Any, kept: list[Stretch], whose: str = "") -> dict[str, Any]:
+        """The fields of a `SimulationResult`."""
+        tallies = {name: [getattr(one, name) for one in kept] for name in ("queue", "system", "wait", "sojourn")}
+        if not all(BatchMeans.of(own).observed for own in (*tallies.values(), [one.loss for one in kept])):
+            raise self._nothing_seen(whose)
+        laws = {name: estimate(own) for name, own in tallies.items()}
+        return self._fields(model, kept) | laws | {"path": self.table("path"), "customers": self.table("customers")}
+
+    def _nothing_seen(self, whose: str) -> ModelError:
+        return ModelError(
+            f"nothing{whose} was admitted and served, or no time passed, after the warm-up; "
+            f"raise {'until' if self.timed else 'length'} or the rate"
+        )
 
     def _count(self, arrived: int, served: int, lost: int, present: int) -> None:
         self.arrived, self.served, self.lost = self.arrived + arrived, self.served + served, self.lost + lost
@@ -75,8 +133,8 @@ class SlottedRun(Run):
         """Run some slots, given with their batches, and give the cells that leave in each."""
 
     def advance(self, stretch: Stretch) -> Iterator[float]:
-        for start in range(int(stretch.start), int(stretch.stop), self._chunk):
-            slots = np.arange(start, min(start + self._chunk, int(stretch.stop)))
+        for first in range(int(stretch.start), int(stretch.stop), self._chunk):
+            slots = np.arange(first, min(first + self._chunk, int(stretch.stop)))
             self.step(stretch, slots, stretch.batches(slots))
             yield slots[-1] + 1
 

@@ -2,29 +2,23 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Iterable
 from itertools import pairwise
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
 from .. import _checks as check
+from .._model import Model, require_model
 from .._progress import progress
 from .._types import Seed
-from ..continuous import Queue
 from ..errors import ModelError, TooLargeError
-from ..slotted import AnticorrelatedMultiplexer, GeoQueue, GeoTandem, MergingTree, Multiplexer, PriorityMultiplexer
-from ._continuous import QueueRun
-from ._geo import GeoRun
-from ._network import NetworkRun
-from ._priority import PriorityRun
-from ._report import report
-from ._run import Run
-from ._slotted import MultiplexerRun
-from ._tagged import AnticorrelatedRun, TaggedRun
+from ..results import NetworkResult, Outcome, Result
+from ..slotted import GeoResult, PriorityResult
+from ._result import GeoSimulation, NetworkSimulation, PrioritySimulation, Simulation, SimulationResult
+from ._run import Run, start
 from ._tally import Stretch
-
-Model = AnticorrelatedMultiplexer | GeoQueue | GeoTandem | MergingTree | Multiplexer | PriorityMultiplexer | Queue
 
 _DEFAULT_LENGTH = 10**6
 _LONGEST_RUN, _LONGEST_PATH = 10**12, 10**8
@@ -33,9 +27,25 @@ _BATCHES = 1024
 #: The shares of a run that the automatic warm-up chooses among.
 _WARMUPS = (1 / 64, 1 / 16, 1 / 4, 1 / 2)
 
+_MEANINGS = {
+    "until": "until is a time, for a continuous queue",
+    "members": "members picks sources of a Multiplexer; any other model has only one class, or names its own",
+}
 
+
+# The type of a run follows from that of the model's exact result.
+@overload
+def simulate(model: Model[GeoResult], length: int | None = None, **options: Any) -> GeoSimulation: ...
+@overload
+def simulate(model: Model[PriorityResult], length: int | None = None, **options: Any) -> PrioritySimulation: ...
+@overload
+def simulate(model: Model[Result[Any]], length: int | None = None, **options: Any) -> SimulationResult: ...
+@overload
+def simulate(model: Model[NetworkResult], length: int | None = None, **options: Any) -> NetworkSimulation: ...
+@overload
+def simulate(model: Model[Outcome], length: int | None = None, **options: Any) -> Simulation: ...
 def simulate(
-    model: Model,
+    model: Model[Any],
     length: int | None = None,
     *,
     until: float | None = None,
@@ -44,12 +54,13 @@ def simulate(
     keep_path: bool = False,
     members: Iterable[int] | None = None,
     order: str = "random",
-) -> Any:
+    **options: Any,
+) -> Simulation:
     """Simulate a queue from empty, with its sources in their steady state.
 
     Parameters
     ----------
-    model : any queue, tandem or tree
+    model : Model
     length : int, optional
         The slots, or in continuous time the arrivals, warm-up included. By default a million.
     until : float, optional
@@ -63,68 +74,67 @@ def simulate(
         Keep every slot or event, as ``.path``. Otherwise memory does not grow with the length.
     members, order : optional
         As for `Multiplexer.solve_class`. The wait, the sojourn and the loss are then those of that class.
+    **options
+        Any that the model's own simulator takes.
 
     Returns
     -------
-    SimulationResult
-        With the fields of the model's exact result. A tandem or a tree gives a `NetworkSimulation`.
+    Simulation
+        With the fields of the model's exact result: for a queue a `SimulationResult`, and for a tandem or a tree a
+        `NetworkSimulation`.
+
+    References
+    ----------
+    .. [1] A. M. Law, *Simulation Modeling and Analysis*, McGraw-Hill: the warm-up, and intervals by batch means.
 
     Examples
     --------
-    >>> from qtheory import Bernoulli
+    >>> from qtheory import Bernoulli, Multiplexer
     >>> run = simulate(Multiplexer([Bernoulli(0.4)] * 2), length=10**6, rng=1)
     >>> low, high = run.queue.mean_interval()
     >>> low < 0.8 < high, run.reliable
     (True, True)
     """
-    if not isinstance(model, Model):
-        raise ModelError(f"model must be a queue, such as qt.Multiplexer or qt.Queue, got {model!r}")
+    require_model(model)
     timed = until is not None
-    if timed and (length is not None or not isinstance(model, Queue)):
+    if timed and length is not None:
         raise ModelError("until is a time, for a continuous queue; give it or length (slots, or customers), not both")
     name = "until" if timed else "length"
     total = check.positive(name, until) if timed else check.count(name, _DEFAULT_LENGTH if length is None else length)
+    if timed:
+        options["until"] = total
+    check.choice("order", order, ["random", "first", "last"])
+    if members is not None:
+        options |= {"members": members, "order": order}
+    run = _start(model, check.random_generator(rng), keep_path, options)
     most = _LONGEST_PATH if keep_path else _LONGEST_RUN
-    if total * (model.arrivals.rate if timed and isinstance(model, Queue) else 1) > most:
+    if total * run.pace > most:
         raise TooLargeError(
             f"{name} is too large: with keep_path={keep_path} the limit is {most:.0e} slots or arrivals"
         )
 
-    generator = check.random_generator(rng)
-    run = _start(model, generator, keep_path, timed, members, order)
     cuts = _cuts(total, warmup, timed)
     width = (total - (warmup or 0)) / _BATCHES
-    stretches = [Stretch(start, stop, width, run.time_scale) for start, stop in pairwise(cuts)]
+    stretches = [Stretch(begin, end, width, run.time_scale) for begin, end in pairwise(cuts)]
     with progress(None, "simulating", total) as bar:
         reached = 0.0
         for stretch in stretches:
             for position in run.advance(stretch):
                 bar.update(position - reached)
                 reached = position
-    return report(model, run, stretches[_settled(stretches) if warmup is None else len(stretches) - 1 :], name)
+    return run.result(model, stretches[_settled(stretches) :] if warmup is None else stretches[-1:])
 
 
-def _start(
-    model: Model, rng: np.random.Generator, keep_path: bool, timed: bool, members: Iterable[int] | None, order: str
-) -> Run:
-    if isinstance(model, Multiplexer):
-        if members is None and model.outages is None:
-            return MultiplexerRun(model, model.arrivals._sampler(rng), keep_path, model.arrivals.rate)
-        own = check.members(range(len(model.sources)) if members is None else members, len(model.sources))
-        return TaggedRun(model, rng, keep_path, own, check.choice("order", order, ["random", "first", "last"]))
-    if members is not None:
-        raise ModelError(
-            f"members picks sources of a Multiplexer; a {type(model).__name__} has only one class, or names its own"
-        )
-    if isinstance(model, Queue):
-        return QueueRun(model, rng, keep_path, timed=timed)
-    if isinstance(model, GeoQueue):
-        return GeoRun(model, model.source._sampler(rng), rng, keep_path, model.source.rate)
-    if isinstance(model, PriorityMultiplexer):
-        return PriorityRun(model, rng, keep_path)
-    if isinstance(model, AnticorrelatedMultiplexer):
-        return AnticorrelatedRun(model, rng, keep_path)
-    return NetworkRun(model, rng, keep_path)
+def _start(model: Model[Any], rng: np.random.Generator, keep_path: bool, options: dict[str, Any]) -> Run:
+    """Start the model's run, once the options are known to be its own."""
+    simulator = start.dispatch(type(model))
+    if options and simulator is not start.dispatch(object):
+        taken = list(inspect.signature(simulator).parameters)[3:]
+        for option in options:
+            if option in _MEANINGS and option not in taken:
+                raise ModelError(f"a {type(model).__name__} does not take {option}: {_MEANINGS[option]}")
+            check.choice("option for simulate:", option, [*taken, "length", "warmup", "rng", "keep_path"])
+    return simulator(model, rng, keep_path, **options)
 
 
 def _cuts(total: float, warmup: float | None, timed: bool) -> list[float]:
@@ -140,9 +150,8 @@ def _cuts(total: float, warmup: float | None, timed: bool) -> list[float]:
 
 def _settled(stretches: list[Stretch]) -> int:
     """How many stretches pass before the system has once been as full as it is, on average, in the last."""
-    weight, amount = stretches[-1].system.totals.sum(axis=0)[:2]
+    target = stretches[-1].system.mean()
     for passed, stretch in enumerate(stretches[:-1], start=1):
-        weights, amounts = stretch.system.totals.T[:2]
-        if ((weights > 0) & (amounts * weight >= amount * weights * (1 - 1e-9))).any():
+        if not target or (stretch.system.batch_means() >= target * (1 - 1e-9)).any():
             return passed
     return len(stretches) - 1

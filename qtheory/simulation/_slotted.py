@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import numba
 import numpy as np
 
+from .._compiled import kernel
 from .._types import Array
 from ..slotted import Multiplexer
 from ._run import Sampler, SlottedRun, places
 from ._tally import Stretch
 
 
-@numba.njit(cache=True)
+@kernel
 def _slots(arrivals: Array, waiting: int, capacity: int, servers: int) -> tuple[Array, Array, Array, Array]:
     """By slot: the cells admitted, present before service and left after it. By admitted cell: its wait."""
     admitted, system, queue = np.empty_like(arrivals), np.empty_like(arrivals), np.empty_like(arrivals)

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-import numba
+from collections.abc import Iterable
+
 import numpy as np
 
+from .. import _checks as check
+from .._compiled import kernel
 from .._types import Array
 from ..slotted import AnticorrelatedMultiplexer, Multiplexer
 from ..traffic import Bernoulli, superpose
-from ._run import SlottedRun, places
+from ._run import Run, SlottedRun, places, start
+from ._slotted import MultiplexerRun
 from ._tally import Stretch
 
 
-@numba.njit(cache=True)
+@kernel
 def _slots(arrivals: Array, sending: Array, waiting: int, capacity: int) -> tuple[Array, Array]:
     system, queue = np.empty_like(arrivals), np.empty_like(arrivals)
     for slot in range(len(arrivals)):
@@ -28,7 +32,8 @@ class TaggedRun(SlottedRun):
         self, link: Multiplexer, rng: np.random.Generator, keep_path: bool, members: list[int], order: str
     ) -> None:
         super().__init__(keep_path, link.arrivals.rate)
-        own, others = ([s for i, s in enumerate(link.sources) if (i in members) == side] for side in (True, False))
+        own = [source for i, source in enumerate(link.sources) if i in members]
+        others = [source for i, source in enumerate(link.sources) if i not in members]
         sources = (superpose(own), superpose([Bernoulli(0), *others]), link.outages or Bernoulli(0))
         self._link, self._rng, self._order, self._samplers = link, rng, order, [one._sampler(rng) for one in sources]
         self._since, self._tagged = np.zeros(0, dtype=np.int64), np.zeros(0, dtype=bool)
@@ -86,4 +91,22 @@ class AnticorrelatedRun(TaggedRun):
                 taken = (position == (line if pattern == "staggered" else 0)) & (line < burst)
             present, held = _slots(sample(len(slots)), 1 - taken, self._held[line], places(None))
             arrivals, self._held[line] = arrivals + present - held, int(held[-1])
-        return [arrivals, 0 * arrivals, (position < burst).astype(np.int64)]
+        return [arrivals, np.zeros_like(arrivals), (position < burst).astype(np.int64)]
+
+
+@start.register
+def _start_multiplexer(
+    link: Multiplexer,
+    rng: np.random.Generator,
+    keep_path: bool,
+    *,
+    members: Iterable[int] | None = None,
+    order: str = "random",
+) -> Run:
+    if members is None and link.outages is None:  # no cell needs to be followed
+        return MultiplexerRun(link, link.arrivals._sampler(rng), keep_path, link.arrivals.rate)
+    own = check.members(range(len(link.sources)) if members is None else members, len(link.sources))
+    return TaggedRun(link, rng, keep_path, own, order)
+
+
+start.register(AnticorrelatedMultiplexer, AnticorrelatedRun)

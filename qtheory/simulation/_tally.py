@@ -1,12 +1,13 @@
-"""Running statistics in constant memory: a histogram, and totals for each short batch of the run."""
+"""Running statistics in constant memory: totals for each short batch of the run, and a histogram for each group."""
 
 from __future__ import annotations
 
 from collections import defaultdict
+from typing import Any, TypeVar
 
-import numba
 import numpy as np
 
+from .._compiled import kernel
 from .._types import Array
 
 #: A time is binned by the leading bits of its float: 512 bins to each doubling, so about 0.2% wide.
@@ -18,25 +19,37 @@ _DOUBLINGS_BELOW, _DOUBLINGS_ABOVE = 30, 50
 EXACT_ORDERS = 4
 
 
-@numba.njit(cache=True)
-def _add_counts(batches: Array, values: Array, weights: Array, totals: Array, histogram: Array) -> None:
+#: The most cells that the histograms of one count may have. Beyond it they are merged into one.
+_MOST_CELLS = 2**22
+
+
+def _grouping(batches: int) -> tuple[int, int]:
+    """The s for which batch b is in group ``b >> s``, and the number of groups. A whole run has 32, of 32 batches."""
+    shift = max((batches - 1).bit_length() - 5, 5)
+    return shift, ((batches - 1) >> shift) + 1
+
+
+@kernel
+def _add_counts(batches: Array, values: Array, weights: Array, totals: Array, shift: int, histograms: Array) -> None:
     for i in range(len(values)):
         totals[batches[i], 0] += weights[i]
         totals[batches[i], 1] += weights[i] * values[i]
         totals[batches[i], 2] += weights[i] * values[i] * values[i]
-        histogram[values[i]] += weights[i]
+        histograms[batches[i] >> shift, values[i]] += weights[i]
 
 
-@numba.njit(cache=True)
-def _add_times(batches: Array, values: Array, offset: int, totals: Array, histogram: Array, least: Array) -> None:
+@kernel
+def _add_times(
+    batches: Array, values: Array, offset: int, totals: Array, shift: int, histograms: Array, least: Array
+) -> None:
     bits = values.view(np.int64)
     for i in range(len(values)):
         power = 1.0
         for order in range(totals.shape[1]):
             totals[batches[i], order] += power
             power *= values[i]
-        place = min(max((bits[i] >> _DROPPED_BITS) - offset, 1), len(histogram) - 1) if values[i] > 0 else 0
-        histogram[place] += 1
+        place = min(max((bits[i] >> _DROPPED_BITS) - offset, 1), len(least) - 1) if values[i] > 0 else 0
+        histograms[batches[i] >> shift, place] += 1
         least[place] = min(least[place], values[i])
 
 
@@ -44,12 +57,37 @@ class CountTally:
     """Weighted observations of a whole number. ``totals[batch, k]`` is the weighted sum of their k-th powers."""
 
     def __init__(self, batches: int) -> None:
-        self.totals, self.histogram = np.zeros((batches, 3)), np.zeros(1)
+        self._shift, groups = _grouping(batches)
+        self.totals, self.histograms = np.zeros((batches, 3)), np.zeros((groups, 1))
+        self.observations, self.merged = 0, False
 
     def add(self, batches: Array, values: Array, weights: Array | None = None) -> None:
-        if (missing := values.max(initial=0) + 1 - len(self.histogram)) > 0:
-            self.histogram = np.pad(self.histogram, (0, missing))
-        _add_counts(batches, values, np.ones(len(values)) if weights is None else weights, self.totals, self.histogram)
+        size = values.max(initial=0) + 1
+        if size > self.histograms.shape[1]:
+            if size * len(self.histograms) > _MOST_CELLS:
+                self.histograms = self.histograms.sum(axis=0, keepdims=True)
+                self._shift, self.merged = len(self.totals).bit_length(), True
+            self.histograms = widened(self.histograms, size)
+        weights = np.ones(len(values)) if weights is None else weights
+        _add_counts(batches, values, weights, self.totals, self._shift, self.histograms)
+        self.observations += len(values)
+
+    def mean(self) -> float:
+        """The mean of all the observations; 0 if there are none."""
+        weight, amount, _ = self.totals.sum(axis=0)
+        return amount / weight if weight else 0.0
+
+    def batch_means(self) -> Array:
+        """The mean in each batch that is not empty."""
+        weights, amounts, _ = self.totals[self.totals[:, 0] > 0].T
+        return amounts / weights
+
+
+def widened(histograms: Array, size: int) -> Array:
+    """The same rows, filled up with zeros to this size."""
+    wider = np.zeros((len(histograms), size))
+    wider[:, : histograms.shape[1]] = histograms
+    return wider
 
 
 class RatioTally:
@@ -69,10 +107,14 @@ class TimeTally:
         bins = _BINS_PER_DOUBLING * (_DOUBLINGS_BELOW + _DOUBLINGS_ABOVE)
         self._offset = int(np.float64(scale).view(np.int64) >> _DROPPED_BITS) - _BINS_PER_DOUBLING * _DOUBLINGS_BELOW
         self.totals = np.zeros((batches, EXACT_ORDERS + 1))
-        self.histogram, self.least = np.zeros(bins), np.full(bins, np.inf)
+        self._shift, groups = _grouping(batches)
+        self.histograms, self.least = np.zeros((groups, bins)), np.full(bins, np.inf)
 
     def add(self, batches: Array, values: Array) -> None:
-        _add_times(batches, values, self._offset, self.totals, self.histogram, self.least)
+        _add_times(batches, values, self._offset, self.totals, self._shift, self.histograms, self.least)
+
+
+Tally = TypeVar("Tally", CountTally, RatioTally)
 
 
 class Stretch:
@@ -82,13 +124,18 @@ class Stretch:
         self.start, self.stop = start, stop
         self._count = max(round((stop - start) / width), 1)
         self.queue, self.system, self.loss = CountTally(self._count), CountTally(self._count), RatioTally(self._count)
-        #: The product of two classes' queues, and the slots between departures, for the runs that have them.
-        self.product, self.gaps = RatioTally(self._count), CountTally(self._count)
-        #: The same for each class or node, made when first used.
+        self._extras: dict[str, Any] = {}
+        #: The tallies of each class or node, made when first used.
         self.parts: defaultdict[int, Stretch] = defaultdict(lambda: Stretch(start, stop, width, time_scale))
         self.wait, self.sojourn = (
             CountTally(self._count) if time_scale is None else TimeTally(self._count, time_scale) for _ in range(2)
         )
+
+    def extra(self, name: str, kind: type[Tally]) -> Tally:
+        """A further tally that some run keeps under a name of its own, made when first used."""
+        if name not in self._extras:
+            self._extras[name] = kind(self._count)
+        return self._extras[name]
 
     def batches(self, positions: Array) -> Array:
         """The batch of each position: a slot, the number of a customer, or a time."""

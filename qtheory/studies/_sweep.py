@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from itertools import product
 from typing import Any
@@ -9,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 from .._progress import progress
-from ..errors import ConvergenceError, ModelError
-from ..results import Result
+from ..errors import AccuracyWarning, ConvergenceError, ModelError
+from ..results import Outcome
 from ._table import table
 
 
@@ -18,8 +19,8 @@ def sweep(
     model: Any,
     /,
     *,
-    solver: Callable[[Any], Result[Any]] | None = None,
-    measures: Mapping[str, Callable[[Result[Any]], float]] | None = None,
+    solver: Callable[[Any], Outcome] | None = None,
+    measures: Mapping[str, Callable[[Any], float]] | None = None,
     **grid: Iterable[Any],
 ) -> pd.DataFrame:
     """Solve a model at every combination of some parameter values.
@@ -40,7 +41,8 @@ def sweep(
     -------
     DataFrame
         A row for each combination: the parameters, the method, `Result.summary` and the measures. A point that cannot
-        be solved keeps its row, with ``pd.NA`` for its numbers and the reason in a last column, ``note``.
+        be solved keeps its row, with ``pd.NA`` for its numbers and the reason in a last column, ``note``, which also
+        holds a result's cautions.
 
     Examples
     --------
@@ -57,21 +59,27 @@ def sweep(
     points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
     build = model if callable(model) else model.replace
     models = [build(**point) for point in points]  # a bad value is refused before any time is spent
+    if solver is None and not all(hasattr(one, "solve") for one in models):
+        raise ModelError(f"the function must build a queue, such as a qt.Multiplexer; it gave {models[0]!r}")
 
     rows, numbers = [], []
     for point, one in progress(zip(points, models, strict=True), "sweeping", len(points)):
         row = dict(point)
+        notes: list[str] = []
         try:
-            result = solver(one) if solver else one.solve()
-            numbers += [*(summary := result.summary()), *(measures or {})]
+            with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # the note holds them
+                result = solver(one) if solver else one.solve()
+            if not hasattr(result, "summary"):
+                raise ModelError(f"solver must give a result, as .solve() does; it gave {result!r}")
+            notes += getattr(result, "cautions", ())
+            summary = result.summary()
+            numbers += [*summary, *(measures or {})]
             row |= {"method": result.method} | summary
             for name, measure in (measures or {}).items():
                 row[name] = measure(result)
-            if cautions := getattr(result, "cautions", ()):
-                row["note"] = "; ".join(cautions)
         except (ModelError, ConvergenceError) as error:
-            row["note"] = str(error)
-        rows.append(row)
+            notes.append(str(error))
+        rows.append(row | {"note": "; ".join(notes)} if notes else row)
     return table(rows, numbers)
 
 

@@ -14,8 +14,10 @@ from .. import _checks as check
 from .._types import Array
 from ..errors import ModelError, NotAvailableError, TooLargeError
 from ..markov._internal import balance, visits
+from ._feed import Feed
+from ._given_times import duration
 from ._source import Source, markov_interval_covariances
-from ._times import Deterministic, PhaseType, ServiceTime, duration
+from ._times import Deterministic, PhaseType, ServiceTime
 
 _MOST_SWITCHES_PER_ARRIVAL = 1e5
 
@@ -26,25 +28,6 @@ def _block_sizes() -> Iterator[int]:
     while True:
         yield size
         size = min(2 * size, 2**16)
-
-
-class Feed:
-    """The arrival times of one run of a source, handed out piece by piece."""
-
-    def __init__(self, gaps: Iterator[Array]) -> None:
-        self._gaps, self._ready, self._clock = gaps, np.empty(0), 0.0
-
-    def take(self, most: int, until: float = np.inf) -> Array:
-        """The next `most` arrivals, or fewer if the time `until` comes first."""
-        pieces, held = [self._ready], len(self._ready)
-        while held < most and self._clock <= until:
-            times = np.cumsum(np.append(self._clock, next(self._gaps)))
-            pieces.append(times[1:])
-            self._clock, held = times[-1], held + len(times) - 1
-        ready = np.concatenate(pieces)
-        cut = min(most, int(np.searchsorted(ready, until, side="right")))
-        self._ready = ready[cut:]
-        return ready[:cut]
 
 
 class ContinuousSource(Source):
@@ -59,6 +42,10 @@ class ContinuousSource(Source):
     def _gaps(self, rng: np.random.Generator) -> Iterator[Array]:
         """Endless blocks of successive intervals; the first interval starts at time 0."""
 
+    def _feed(self, rng: np.random.Generator) -> Feed:
+        """The arrival times of one run."""
+        return Feed(self._gaps(rng))
+
     def _windows(self, t: ArrayLike) -> Array:
         windows = check.points("t", t)
         if (windows <= 0).any():
@@ -66,7 +53,7 @@ class ContinuousSource(Source):
         return windows
 
     def _sample(self, length: int, rng: np.random.Generator) -> Array:
-        return Feed(self._gaps(rng)).take(length)
+        return self._feed(rng).take(length)
 
 
 class BMAP(ContinuousSource):
@@ -164,7 +151,7 @@ class MAP(BMAP):
     """A Markovian arrival process: `d1` holds the rates of transitions that bring an arrival, and `d0` the others."""
 
     def __init__(self, d0: ArrayLike, d1: ArrayLike) -> None:
-        d0, d1 = check.array("d0", d0, 2), check.nonnegative("d1", check.array("d1", d1, 2))
+        d0, d1 = check.array("d0", d0, 2), check.nonnegative("d1", check.array("d1", d1, 2, like=d0))
         check.nonnegative("d0", check.off_diagonal(d0))
         if d0.shape != d1.shape:
             raise ModelError(f"d0 and d1 must have the same shape, got {d0.shape} and {d1.shape}")
@@ -194,8 +181,8 @@ class MMPP(MAP):
     rates: Array
 
     def __init__(self, generator: ArrayLike, rates: ArrayLike) -> None:
+        rates = check.nonnegative("rates", check.array("rates", rates, 1, like=generator))
         generator = check.generator("generator", check.array("generator", generator, 2))
-        rates = check.nonnegative("rates", check.array("rates", rates, 1))
         if len(rates) != len(generator):
             raise ModelError(f"rates must have one entry for each of the {len(generator)} phases of generator")
         self._set(generator=generator, rates=rates)
@@ -245,7 +232,8 @@ class Renewal(ContinuousSource):
 
     Parameters
     ----------
-    interval : ServiceTime or frozen scipy.stats distribution
+    interval : ServiceTime, scipy.stats distribution, or array_like
+        An array holds observed intervals, which are drawn at random, not replayed.
 
     Examples
     --------
@@ -257,7 +245,12 @@ class Renewal(ContinuousSource):
     _law: ServiceTime
 
     def __init__(self, interval: Any) -> None:
-        self._set(interval=interval, _law=duration("interval", interval))
+        law = duration("interval", interval)
+        self._set(interval=law._given, _law=law)
+
+    @property
+    def _arguments(self) -> tuple[Any, ...]:
+        return (self._law,)
 
     @cached_property
     def _markovian(self) -> BMAP:
@@ -278,6 +271,9 @@ class Renewal(ContinuousSource):
             extra = t * self.rate % 1
             return extra * (1 - extra) / (t * self.rate)
         return self._markovian._dispersion(t)
+
+    def _feed(self, rng: np.random.Generator) -> Feed:
+        return Feed(self._gaps(rng), may_tie=True)
 
     def _gaps(self, rng: np.random.Generator) -> Iterator[Array]:
         return (self._law._sample(size, rng) for size in _block_sizes())

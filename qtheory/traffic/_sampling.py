@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import numba
 import numpy as np
 
+from .._compiled import kernel
 from .._types import Array
 
 
-@numba.njit(cache=True)
+@kernel
 def _walk(cumulative: Array, marks_of: Array, targets: Array, state: int, uniforms: Array) -> tuple[Array, Array]:
     marks = np.empty(len(uniforms), dtype=np.int64)
     states = np.empty(len(uniforms) + 1, dtype=np.int64)

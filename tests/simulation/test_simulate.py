@@ -63,7 +63,7 @@ def test_queues_that_have_no_solver_against_their_formulas():
 def test_no_customer_vanishes_at_the_end_of_a_run():
     run = qt.simulate(qt.Queue(qt.Renewal(qt.Deterministic(1)), qt.Deterministic(1), capacity=1), until=10.5)
     assert (run.arrived, run.served, run.lost, run.present) == (10, 9, 0, 1)
-    assert (run.sojourn.cdf(1), run.sojourn.ppf(0.5), run.system.mean()) == (1, 1, 1)
+    assert (run.sojourn.cdf(1), run.sojourn.cdf(0.999), run.system.mean()) == (1, 0, 1)
 
 
 def test_a_batch_meets_the_idle_servers_before_the_waiting_room():

@@ -13,12 +13,12 @@ from ... import _checks as check
 from ..._progress import progress
 from ..._types import Seed
 from ...slotted import Multiplexer
+from ...studies._internal import random_phase_geoms
 from ...traffic import PhaseGeom
 from .._published import published
 from .._recipe import Recipe
 from .._studies import stream
 from .._verdicts import Check, at_most, claim, flagged, within_sampling
-from .problems import random_phase_geoms
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

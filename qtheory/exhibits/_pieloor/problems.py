@@ -12,13 +12,8 @@ from ... import _checks as check
 from ..._types import Array
 from ...errors import ModelError
 from ...slotted import IBPProblems
-from ...traffic import IBP, PhaseGeom
+from ...traffic import IBP
 from .._published import published
-
-
-def _rates(rng: np.random.Generator, sources: int, loads: tuple[float, float]) -> Array:
-    shares = rng.random(check.count("sources", sources))
-    return shares / shares.sum() * rng.uniform(*loads)
 
 
 def ibps(rows: ArrayLike) -> list[IBP]:
@@ -42,24 +37,3 @@ def printed_sources(table: str) -> tuple[tuple[float, ...], ...]:
 def percent(approximate: Any, exact: Any) -> Any:
     """The relative error (3.30), in per cent."""
     return 100 * (approximate / exact - 1)
-
-
-def random_phase_geoms(rng: np.random.Generator, sources: int, states: int) -> list[IBP | PhaseGeom]:
-    """Section 4.3.3: a load from 0.4 to 0.8. Sources of two states have gamma up to 0.9.
-
-    For more states the thesis does not say how the matrices are drawn. Here alpha, and each row of T together with its
-    exit, are uniform draws scaled to sum to 1; a source whose silences would be under one slot is drawn again.
-    """
-    rates = _rates(rng, sources, (0.4, 0.8))
-    if check.count("states", states, least=2) == 2:
-        return [IBP(rate, 1, rng.uniform(0, 0.9)) for rate in rates]
-    return [_random_bursts(rng, rate, states - 1) for rate in rates]
-
-
-def _random_bursts(rng: np.random.Generator, rate: float, phases: int) -> PhaseGeom:
-    while True:
-        alpha, rows = rng.random(phases), rng.random((phases, phases + 1))
-        try:
-            return PhaseGeom(rate, alpha / alpha.sum(), (rows / rows.sum(axis=1, keepdims=True))[:, 1:])
-        except ModelError:
-            continue

@@ -54,7 +54,7 @@ def moments(link: Link, variant: str) -> tuple[float, float]:
     rates, peaks, gammas = rows.T
     gamma, excess = 0.0, 0.0
     if variant in ("first", "third"):
-        gamma, excess = _matched(link, cyclic, rates, 0 * gammas)
+        gamma, excess = _matched(link, cyclic, rates, np.zeros_like(gammas))
     if variant in ("second", "third"):
         gamma, _ = _matched(link, cyclic, rates, gammas * (peaks - rates) / (1 - rates - gammas * (1 - peaks)))
     mean, variance = IBPProblems(*np.vstack([[cyclic.rate, 1, gamma], rows]).T[:, None]).exact()[:, 0]

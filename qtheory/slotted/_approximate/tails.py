@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -73,6 +74,23 @@ def _perron(matrices: Array, z: float) -> tuple[float, float, Array]:
     return value, left @ slope @ right / (left @ right), right * left.sum() / (left @ right)
 
 
+def _perron_value(matrices: Array) -> Callable[[float], float]:
+    """The dominant eigenvalue of D(z) alone, as a function that a search for a root can call often."""
+    counts, size = np.arange(len(matrices)), matrices.shape[1]
+    flat = matrices.reshape(len(matrices), -1)
+
+    def value(z: float) -> float:
+        entries = z**counts @ flat
+        if size == 1:
+            return entries[0]
+        if size == 2:
+            a, b, c, d = entries.tolist()
+            return (a + d) / 2 + math.hypot((a - d) / 2, math.sqrt(b) * math.sqrt(c))
+        return np.linalg.eigvals(entries.reshape(size, size)).real.max()
+
+    return value
+
+
 def _parts(arrivals: Superposition) -> list[tuple[Array, Array, int]]:
     background = (arrivals._background.reshape(-1, 1, 1), np.ones(1), 1)
     return [background, *((kind.matrices, kind.stationary, kind.copies) for kind in arrivals._kinds)]
@@ -81,8 +99,10 @@ def _parts(arrivals: Superposition) -> list[tuple[Array, Array, int]]:
 def _exact_decay(arrivals: Superposition) -> float:
     from scipy.optimize import brentq
 
+    values = [(_perron_value(matrices), copies) for matrices, _, copies in _parts(arrivals)]
+
     def excess(s: float) -> float:
-        return sum(copies * math.log(_perron(part, math.exp(s))[0]) for part, _, copies in _parts(arrivals)) / s - 1
+        return sum(copies * math.log(value(math.exp(s))) for value, copies in values) / s - 1
 
     reach = min(600 / max(len(part) for part, _, _ in _parts(arrivals)), 20)  # z**k must not overflow
     high = min((1 - arrivals.rate) / 8, reach)

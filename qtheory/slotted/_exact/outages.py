@@ -54,7 +54,7 @@ class TaggedChain:
         self.own = Superposition([link.sources[i] for i in members])
         self._others = Superposition([Bernoulli(0), *(s for i, s in enumerate(link.sources) if i not in members)])
         outages = essential(link.outages or Bernoulli(0))[0]
-        self.outages = np.concatenate([outages, 0 * outages])[:2]
+        self.outages = np.concatenate([outages, np.zeros_like(outages)])[:2]
         self._phases = self.own.phases * self._others.phases * len(self.outages[0])
 
     @cached_property

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._progress import progress
 from ..._types import Array
-from ...distributions import DiscreteDistribution
+from ...distributions._internal import Followed
 from ...errors import TooLargeError
 from ...markov._internal import visits
 
@@ -26,9 +26,13 @@ def positions(own: Array, others: Array, order: str) -> Array:
     places = np.zeros((len(own) + len(others) - 2, own.shape[1], others.shape[1]))
     for mine in range(1, len(own)):
         for theirs, chances in enumerate(others):
-            start = theirs if order == "last" else 0
-            stop, share = (mine + theirs, mine / (mine + theirs)) if order == "random" else (start + mine, 1)
-            places[start:stop] += share * np.outer(own[mine], chances)
+            rates = np.outer(own[mine], chances)
+            if order == "first":
+                places[:mine] += rates
+            elif order == "last":
+                places[theirs : theirs + mine] += rates
+            else:
+                places[: mine + theirs] += mine / (mine + theirs) * rates
     return places.reshape(len(places), -1)
 
 
@@ -40,7 +44,7 @@ def cells_ahead(joint: Array, places: Array) -> Array:
     return ahead
 
 
-class TaggedWait(DiscreteDistribution):
+class TaggedWait(Followed):
     """The slots that pass before the one in which a cell is sent.
 
     `ahead(reach)` gives the rates of `cells_ahead`, far enough out for waits up to `reach` to have their full relative
@@ -49,7 +53,6 @@ class TaggedWait(DiscreteDistribution):
 
     def __init__(self, ahead: Callable[[int], Array], outages: Array, servers: int) -> None:
         self._ahead, self._outages, self._servers = ahead, outages, servers
-        self._table = np.zeros((2, 0))
 
     def _turns(self, reach: int) -> Array:
         """The law of how many slots with service go to cells ahead, and of the outage phase."""
@@ -70,25 +73,18 @@ class TaggedWait(DiscreteDistribution):
             after = binomials @ moments
         return total
 
-    def _laws(self, n: Array) -> Array:
-        """The probabilities and the tails at n, by following the cell slot by slot."""
-        reach = int(n.max())
-        if reach >= self._table.shape[1] and (not self._table.size or self._table[1, -1]):
-            reach = max(reach, 2 * self._table.shape[1], 63)
-            turns, (served, blocked), rows, work = self._turns(reach), self._outages, [], 0
-            for _ in progress(range(reach + 1), "following a cell"):
-                moved, turns = turns @ served, turns @ blocked
-                turns[:-1] += moved[1:]
-                rows.append((moved[0].sum(), tail if (tail := turns.sum()) > 1e-300 else 0.0))
-                if not rows[-1][1]:
-                    break
-                if (work := work + (len(turns) + 1000) * (len(served) + 4) ** 2) > _MOST_WORK:
-                    raise TooLargeError(f"waits beyond {len(rows):,} slots are out of reach; the moments are not")
-            self._table = np.transpose(rows)
-        return np.where(n < self._table.shape[1], self._table[:, np.minimum(n, self._table.shape[1] - 1)], 0.0)
-
-    def _pmf(self, n: Array) -> Array:
-        return self._laws(n)[0]
-
-    def _sf(self, x: Array) -> Array:
-        return self._laws(x)[1]
+    def _follow(self, reach: int) -> Array:
+        served, blocked = self._outages
+        turns, rows = self._turns(reach), []
+        most_slots = _MOST_WORK // ((len(turns) + 1000) * (len(served) + 4) ** 2)
+        for slot in progress(range(reach + 1), "following a cell"):
+            if slot > most_slots:
+                raise TooLargeError(f"waits beyond {slot:,} slots are out of reach; the moments are not")
+            moved, turns = turns @ served, turns @ blocked
+            turns[:-1] += moved[1:]
+            sent, tail = moved[0].sum(), turns.sum()
+            if tail <= 1e-300:
+                rows.append((sent, 0.0))
+                break
+            rows.append((sent, tail))
+        return np.transpose(rows)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import numba
 import numpy as np
 
+from ..._compiled import kernel
 from ..._types import Array
 
 
-@numba.njit(cache=True)
+@kernel
 def drain(arrivals: Array, sending: Array, content: int, capacity: int, service_first: bool) -> tuple[Array, int]:
     """The cells that leave a buffer in each slot, and those that stay at the end."""
     sent = np.empty(len(arrivals), dtype=np.int64)

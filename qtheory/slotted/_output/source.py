@@ -26,6 +26,27 @@ from .departures import Departures, departures_of
 _LONGEST_LAG = 10**6
 
 
+class _Covariances:
+    """The covariances of the counts of a chain with sparse `steps`, one lag after the other."""
+
+    def __init__(self, steps: list[Any], stationary: Array, variance: float) -> None:
+        weighted: Any = sum(cells * step for cells, step in enumerate(steps))
+        counts = weighted.sum(axis=1)
+        self._moves: Any = sum(steps)
+        self._before, self._after = stationary @ weighted, counts - stationary @ counts
+        self._known, self._filled = [variance], 1
+
+    def upto(self, lag: int) -> list[float]:
+        """Those of the lags 0, 1, ..., at least as far as this one."""
+        if lag > _LONGEST_LAG:
+            raise TooLargeError(f"an output can be followed for {_LONGEST_LAG:,} slots; idc(math.inf) gives the limit")
+        del self._known[self._filled :]  # what an interruption left of a step
+        while len(self._known) <= lag:
+            self._known.append(self._before @ self._after)
+            self._after, self._filled = self._moves @ self._after, len(self._known)
+        return self._known
+
+
 def _listed_moment(moments: tuple[float, ...], order: int) -> float | None:
     return moments[order - 1] if order <= len(moments) else None
 
@@ -86,28 +107,17 @@ class Output(SlottedSource):
         return self._queue.sampler(rng)
 
     @cached_property
-    def _lagged(self) -> tuple[list[Any], Any, Array, Array]:
-        """The covariances so far; and a matrix, a row and a column that give the next."""
-        weighted: Any = sum(cells * step for cells, step in enumerate(self._queue.steps))
-        counts = weighted.sum(axis=1)
-        rate = self.stationary @ counts
+    def _lagged(self) -> _Covariances:
         variance = self.marginal @ (np.arange(len(self.marginal)) - self.rate) ** 2
-        return [variance], sum(self._queue.steps), self.stationary @ weighted, counts - rate
+        return _Covariances(self._queue.steps, self.stationary, float(variance))
 
     def _count_covariance(self, lag: int) -> float:
-        if lag > _LONGEST_LAG:
-            raise TooLargeError(f"an output can be followed for {_LONGEST_LAG:,} slots; idc(math.inf) gives the limit")
-        known, moves, before, after = self._lagged
-        while len(known) <= lag:
-            known.append(before @ after)
-            after[:] = moves @ after
-        return known[lag]
+        return self._lagged.upto(lag)[lag]
 
     def _dispersion(self, t: float) -> float:
         if t == np.inf:  # Daley: what is never lost leaves with the variance that it came with
             return self._queue.arrivals._dispersion(t) if self._queue.lossless() else super()._dispersion(t)
-        self._count_covariance(int(t) - 1)
-        covariances = np.array(self._lagged[0][: int(t)])
+        covariances = np.array(self._lagged.upto(int(t) - 1)[: int(t)])
         return (2 * covariances @ (1 - np.arange(t) / t) - covariances[0]) / self.rate
 
     def _period(self, name: str) -> DiscreteDistribution:

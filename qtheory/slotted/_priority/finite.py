@@ -32,10 +32,8 @@ def _state(high: Any, low: Any) -> Any:
 def _require_states(link: Classes, capacity: int) -> None:
     phases, cells = link._phases, link.arrivals._most_cells
     width, routes = capacity * phases, (capacity + 1) ** 2 * (cells + 1) ** 2 // 4
-    work, numbers = (
-        capacity * width**3 * (2 * min(cells, capacity) + 1) // 4,
-        width**2 * (2 * capacity // 3 + 2 * cells),
-    )
+    work = capacity * width**3 * (2 * min(cells, capacity) + 1) // 4
+    numbers = width**2 * (2 * capacity // 3 + 2 * cells)
     if work > MOST_WORK or numbers > MOST_NUMBERS or routes > _MOST_ROUTES:
         raise TooLargeError(
             f"two classes in {capacity:,} places, with {readable_count(phases)} phases, would pass the limit of "
@@ -54,15 +52,17 @@ class _Chain:
         pairs = np.argwhere(link._matrices.any(axis=(2, 3)))
         self.steps = link._matrices[pairs[:, 0], pairs[:, 1]]
         total, high = np.tril_indices(capacity + 1)
-        self.cells = np.array([high, total - high])
-        self.served = _state(np.maximum(high - 1, 0), np.maximum(total - high - (high == 0), 0))
+        low = total - high
+        self.cells = np.array([high, low])
+        self.served = _state(np.maximum(high - 1, 0), np.where(high > 0, low, np.maximum(low - 1, 0)))
 
         origin, pair = np.divmod(np.arange(_state(0, capacity) * len(pairs)), len(pairs))
         excess = np.maximum(total[origin] + pairs[pair].sum(axis=1) - capacity, 0)
         if link.evict:
-            side = int(link.evict == "low")
+            side = ("high", "low").index(link.evict)
             first = np.minimum(excess, self.cells[side, origin] + pairs[pair, side])
-            lost_high, self.chance = excess - first if side else first, np.ones(len(origin))
+            lost_high = first if link.evict == "high" else excess - first
+            self.chance = np.ones(len(origin))
         else:
             least = np.maximum(excess - pairs[pair, 1], 0)
             ways = np.minimum(excess, pairs[pair, 0]) - least + 1

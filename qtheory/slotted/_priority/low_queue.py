@@ -16,6 +16,7 @@ import numpy as np
 from ..._progress import progress
 from ..._types import Array
 from ...distributions import DiscreteDistribution
+from ...distributions._internal import Paired
 from ...errors import TooLargeError
 from ...markov._internal import balance, solve_first_passage
 from .covariance import by_total, padded
@@ -77,12 +78,15 @@ class JointLaw:
         self._beyond = np.cumsum([climb @ lasting for climb in self._climbs[:0:-1]], axis=0)[::-1]
         self._upwards = [climb.T.tocsr() for climb in self._climbs[1:]]
         self._recent: list[Array] = []
+        self._filled = 0
         self.by_high: list[Array] = []
         self.by_phase: list[Array] = []
         self.tails: list[float] = []
 
     def extend(self, level: int) -> None:
         """Fill the lists as far as `level` low cells, or until nothing is left."""
+        for kept in (self.by_high, self.by_phase, self.tails):
+            del kept[self._filled :]  # what an interruption left of a level
         for _ in progress(range(len(self.tails), level + 1), "low queue"):
             if self.tails and self.tails[-1] < 1e-300:
                 return
@@ -92,10 +96,11 @@ class JointLaw:
                 )
             inflow = sum(climb @ below for climb, below in zip(self._upwards, self._recent, strict=False))
             law = self._within(inflow if self._recent else self._empty)
-            self._recent = [law, *self._recent][: len(self._upwards)]
+            recent = [law, *self._recent][: len(self._upwards)]
             self.by_high.append(law.reshape(self._shape).sum(axis=1))
             self.by_phase.append(law.reshape(self._shape).sum(axis=0))
-            self.tails.append(sum(below @ share for below, share in zip(self._recent, self._beyond, strict=False)))
+            self.tails.append(sum(below @ share for below, share in zip(recent, self._beyond, strict=False)))
+            self._recent, self._filled = recent, len(self.tails)
 
     def moments(self, order: int) -> Array:
         """Entry [k, h, phase] is the mean of ``low**k`` over the slots with that high queue and phase."""
@@ -109,11 +114,14 @@ class JointLaw:
         return np.reshape(rows, (order + 1, *self._shape))
 
 
-class LowQueue(DiscreteDistribution):
+class LowQueue(Paired):
     """The low cells that are left waiting. `high` is the law of the high queue."""
 
     def __init__(self, matrices: Array, load: float, high: DiscreteDistribution) -> None:
         self._matrices, self._load, self._high, self._floor = matrices, load, high, 1.0
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return type(self), (self._matrices, self._load, self._high)  # sparse factors cannot be pickled
 
     def _law(self, smallest: float = 1.0) -> JointLaw:
         """A law that is accurate for probabilities down to `smallest`."""
@@ -126,8 +134,13 @@ class LowQueue(DiscreteDistribution):
         """A law that is filled, and accurate, as far as `level` low cells and `high` high ones."""
         law = self._law(self._high.sf(high) or 1.0)
         law.extend(level)
-        while (deeper := self._law(law.tails[min(level, len(law.tails) - 1)] or self._floor)) is not law:
-            (law := deeper).extend(level)
+        while True:
+            last_tail = law.tails[min(level, len(law.tails) - 1)]
+            deeper = self._law(last_tail or self._floor)
+            if deeper is law:
+                break
+            law = deeper
+            law.extend(level)
         return law
 
     def joint(self, upto: int) -> Array:
@@ -147,36 +160,29 @@ class LowQueue(DiscreteDistribution):
     def _moment(self, order: int) -> float:
         return self.moments(order)[order].sum()
 
-    def _pmf(self, n: Array) -> Array:
-        return _looked_up(np.sum(self.reaching(int(n.max())).by_phase, axis=1), n)
+    def _laws(self, reach: int) -> Array:
+        law = self.reaching(reach)
+        return np.array([np.sum(law.by_phase, axis=1), law.tails])
 
     def _sf(self, x: Array) -> Array:
-        return _looked_up(np.array(self.reaching(int(x.max())).tails), x)
+        tails = np.append(self.reaching(int(x.max())).tails, 0.0)  # far cheaper than both rows
+        return tails[np.minimum(x, len(tails) - 1)]
 
 
-def _looked_up(table: Array, n: Array) -> Array:
-    return np.append(table, 0.0)[np.minimum(n, len(table))]
-
-
-class LowSystem(DiscreteDistribution):
+class LowSystem(Paired):
     """The low cells that are present before service: the queue, and the next slot's arrivals."""
 
     def __init__(self, queue: LowQueue, matrices: Array) -> None:
         self._queue, self._counts = queue, matrices.sum(axis=(0, 3))
 
-    def _laws(self, n: Array) -> tuple[Array, Array]:
-        law = self._queue.reaching(int(n.max()))
+    def _laws(self, reach: int) -> Array:
+        law = self._queue.reaching(reach)
         pmf, tails = np.zeros(len(law.tails)), np.array(law.tails)
         for cells, column in enumerate(self._counts @ np.transpose(law.by_phase)):
             pmf[cells:] += column[: max(len(pmf) - cells, 0)]
-            tails += np.convolve(column, np.ones(cells))[: len(pmf)] if cells else 0
-        return _looked_up(pmf, n), _looked_up(tails, n)
-
-    def _pmf(self, n: Array) -> Array:
-        return self._laws(n)[0]
-
-    def _sf(self, x: Array) -> Array:
-        return self._laws(x)[1]
+            if cells:
+                tails += np.convolve(column, np.ones(cells))[: len(pmf)]
+        return np.array([pmf, tails])
 
     def _moment(self, order: int) -> float:
         cells, moments = np.arange(float(len(self._counts))), self._queue.moments(order).sum(axis=1)

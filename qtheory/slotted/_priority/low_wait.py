@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._progress import progress
 from ..._types import Array
-from ...distributions import DiscreteDistribution
+from ...distributions._internal import Followed
 from ...errors import TooLargeError
 from ...markov._internal import passage_series, reflected_walk
 from .._core.slot import arrive
@@ -22,7 +22,7 @@ from .covariance import by_total, padded
 _MOST_LEVELS = 10**6
 
 
-class LowWait(DiscreteDistribution):
+class LowWait(Followed):
     """From the matrices by (high cells, low cells)."""
 
     def __init__(self, matrices: Array) -> None:
@@ -30,7 +30,6 @@ class LowWait(DiscreteDistribution):
         self._high, self._levels = matrices.sum(axis=1), reflected_walk(by_total(matrices), 1)[0]
         # The r-th low cell of a slot has the slot's a high cells and r low ones in front of it.
         self._places = by_total(np.cumsum(matrices[:, :0:-1], axis=1)[:, ::-1])
-        self._table = np.zeros((2, 0))
 
     def _ahead(self, reach: int) -> Array:
         """The law of the cells ahead, by phase, out to where the rest is negligible beside a wait of `reach`."""
@@ -51,22 +50,12 @@ class LowWait(DiscreteDistribution):
             total, waits = total + chances @ waits[-size:], step @ waits
         return total * math.factorial(order)
 
-    def _laws(self, n: Array) -> Array:
-        reach = int(n.max())
-        if reach >= self._table.shape[1] and (not self._table.size or self._table[1, -1]):
-            reach = max(reach, 2 * self._table.shape[1], 63)
-            if reach**2 * (self._high.size + 20 * len(self._high[0]) * len(self._high)) > 4 * 10**11:
-                raise TooLargeError(f"a low cell cannot be followed for {reach:,} slots; its moments are in reach")
-            ahead, rows, certain = self._ahead(reach), [], 0.0
-            for left in progress(range(reach, -1, -1), "following a cell"):
-                certain += ahead[left + 1 :].sum()  # too far back to leave within the slots that are left
-                rows.append((ahead[0].sum(), certain + ahead[1 : left + 1].sum()))
-                ahead = arrive(ahead[1 : left + 1], self._high)
-            self._table = np.transpose(rows)
-        return np.pad(self._table, [(0, 0), (0, 1)])[:, np.minimum(n, self._table.shape[1])]
-
-    def _pmf(self, n: Array) -> Array:
-        return self._laws(n)[0]
-
-    def _sf(self, x: Array) -> Array:
-        return self._laws(x)[1]
+    def _follow(self, reach: int) -> Array:
+        if reach**2 * (self._high.size + 20 * len(self._high[0]) * len(self._high)) > 4 * 10**11:
+            raise TooLargeError(f"a low cell cannot be followed for {reach:,} slots; its moments are in reach")
+        ahead, rows, certain = self._ahead(reach), [], 0.0
+        for left in progress(range(reach, -1, -1), "following a cell"):
+            certain += ahead[left + 1 :].sum()  # too far back to leave within the slots that are left
+            rows.append((ahead[0].sum(), certain + ahead[1 : left + 1].sum()))
+            ahead = arrive(ahead[1 : left + 1], self._high)
+        return np.transpose(rows)

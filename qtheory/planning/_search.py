@@ -1,0 +1,25 @@
+"""The first whole number at which a falling measure meets a target."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+from functools import cache
+
+
+def first_meeting(measure: Callable[[int], float], target: float, least: int, most: int) -> int | None:
+    """The least n from `least` to `most` with ``measure(n) <= target``; None if there is none.
+
+    Each value is dear. A loss falls nearly geometrically, so its last slope says how far to go.
+    """
+    value = cache(measure)
+    low, high = least - 1, least
+    while value(high) > target:
+        if high == most:
+            return None
+        step = 3 * (high - least) + 4
+        if low >= least and (slope := math.log(value(low) / value(high)) / (high - low)) > 0:
+            step = min(step, math.ceil(1.05 * math.log(value(high) / target) / slope) + 1)
+        low, high = high, min(high + step, most)
+    return bisect_left(range(high), True, lo=low + 1, key=lambda size: value(size) <= target)
