@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import reduce
 from itertools import combinations
 from typing import Any
 
@@ -14,17 +13,19 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._types import Array
 from ..errors import ConvergenceError, ModelError, TooLargeError, UnstableError
-from ..traffic._internal import on_off_eigen, on_off_values
+from ..traffic._internal import on_off_values
 from . import closed_forms
-from ._exact.poles import row_products
+from ._exact import pole_system
+from ._exact.ibps import IBPs
+from ._exact.poles import TOLERABLE
 from .output_forms import daley_gamma, ibp_test_mean
 
 _MOST_CORRELATED = 12
 _MOST_WORK = 2 * 10**8  # subsets times the entries of their linear systems, for one problem
 _PIECE = 2**19
 
-#: Stands for a pole at 0. The search starts here, since a source that is never silent twice has a false root at 0.
-_LEAST_POLE = 1e-60
+#: Problems whose moments may have a larger relative error in double precision are done again with more digits.
+_TOLERANCE = 1e-8
 
 
 def roots(function: Callable[[Array, Array], Array], low: ArrayLike, high: ArrayLike, count: int) -> Array:
@@ -146,51 +147,27 @@ class IBPProblems:
             np.add.at(total.T, rows, self._solve(rows, columns).T)
         return total
 
-    def _solve(self, rows: Array, columns: Array) -> Array:
+    def _sources(self, rows: Array, columns: Array) -> IBPs:
+        """The problems of these `rows`, in each of which only the sources of its `columns` keep their memory."""
         rate, peak, gamma = (values[rows[:, None], columns] for values in (self.rates, self.peaks, self.gammas))
-        plain = peak - rate < 1e-12  # always on, which is Bernoulli
+        plain = peak - rate <= 1e-14 * peak  # always on, which is Bernoulli
         peak, gamma = np.where(plain, 1.0, peak), np.where(plain, 0.0, gamma)
-        others = self.rates[rows]
-        np.put_along_axis(others, columns, 0.0, axis=1)
-        size = columns.shape[1]
-        bits = (np.arange(2**size)[:, None] >> np.arange(size)[::-1]) & 1
-        up, down = np.minimum((1 - gamma) * rate / peak, 1), (1 - gamma) * (1 - rate / peak)
+        turn_on, turn_off = np.minimum((1 - gamma) * rate / peak, 1), (1 - gamma) * (peak - rate) / peak
+        forgets = np.ones((len(rows), self.rates.shape[1]), dtype=bool)
+        np.put_along_axis(forgets, columns, False, axis=1)
+        others = self.rates[rows][forgets].reshape(len(rows), -1, 1)
+        return IBPs(turn_on, turn_off, peak, others, np.ones(columns.shape[1], dtype=int))
 
-        def gap(z: Array, index: Array) -> Array:
-            job, pattern = np.divmod(index, 2**size - 1)
-            large, small, _, _ = on_off_values(up[job], down[job], 1 - peak[job] + peak[job] * z[:, None])
-            background = (1 + others[job] * (z[:, None] - 1)).prod(axis=1)
-            return np.maximum(background * np.where(bits[pattern + 1], small, large).prod(axis=1), _LEAST_POLE) - z
-
-        z = roots(gap, _LEAST_POLE, 1.0, len(rows) * (2**size - 1)).reshape(len(rows), -1, 1)
-        vectors = on_off_eigen(up[:, None], down[:, None], 1 - peak[:, None] + peak[:, None] * z)[1]
-        chosen = np.where(bits[1:, :, None], vectors[..., 1], vectors[..., 0]).reshape(-1, size, 2)
-        system = np.ones((len(rows), 2**size, 2**size))
-        system[:, 1:] = reduce(row_products, chosen.swapaxes(0, 1)).reshape(len(rows), -1, 2**size)
-        try:
-            idle = np.linalg.solve(system, np.eye(2**size)[0])  # the phases, given an empty system
-        except np.linalg.LinAlgError:
-            raise ConvergenceError("the pole method's linear system is singular") from None
-        swing = (peak * gamma / (1 - gamma)) @ bits.T
-        spread = (idle * swing**2).sum(axis=1) - (idle * swing).sum(axis=1) ** 2
-        return self._moments(rows, (rate, peak, gamma), idle @ bits, spread)
-
-    def _moments(self, rows: Any, sources: tuple[Array, Array, Array], active: Array, spread: Array) -> Array:
-        """Equations 3.12 and 3.13. Given an empty system, `active` is each source's chance of being on, and `spread`
-        the variance of the eigenvector's derivative."""
-        rate, peak, gamma = sources
-        load, gap, odds, scale = self.load[rows], peak - rate, gamma / (1 - gamma), gamma / (1 - gamma) ** 2
-        second = self._pairs[rows] + 2 * (rate * gap * odds).sum(axis=1)
-        shape = load[:, None] * (1 - gamma) - 2 * rate + peak * gamma
-        third = self._triples[rows] + 6 * (rate * gap * shape * scale).sum(axis=1)
-        slope = ((active * peak - rate) * odds).sum(axis=1)
-        off = 2 * rate * (rate - (1 + gamma) * gap) * scale - (rate * odds) ** 2
-        on = 2 * gap * (gap * gamma - 2 * rate) * scale - (gap * odds) ** 2
-        curve = spread + slope**2 + (off + active * (on - off)).sum(axis=1)
-        mean = slope + second / (2 * (1 - load))
-        lingering = 2 * (1 - load) * ((rate - active * peak) * scale).sum(axis=1)
-        variance = curve + lingering + third / (3 * (1 - load)) + (1 + second / (1 - load)) * mean - mean**2
-        return np.array([mean, variance])
+    def _solve(self, rows: Array, columns: Array) -> Array:
+        found = pole_system.solve(self._sources(rows, columns), _TOLERANCE)
+        # Close to full load the rounding of the rates themselves is magnified, whatever the method.
+        if not found.error.max() < TOLERABLE:
+            worst = found.error.argmax()
+            raise ConvergenceError(
+                f"rounding leaves problem {rows[worst]} an error of about {found.error[worst]:.0e}; "
+                "lower its load or its gammas"
+            )
+        return found.moments
 
     def output_fit(self) -> Array:
         """The peaks and the gammas, as two rows, of the IBPs that `Output.fit` gives for the outputs by default."""
@@ -203,9 +180,21 @@ class IBPProblems:
 
     def empty_vector(self) -> Array:
         """The means and variances if an empty system said no more about the phases than a slot without cells (3.69)."""
-        active = self.rates * (1 - self.peaks) / (self.peaks * (1 - self.rates))
-        spread = (active * (1 - active) * (self.peaks * self.gammas / (1 - self.gammas)) ** 2).sum(axis=1)
-        return self._moments(slice(None), (self.rates, self.peaks, self.gammas), active, spread)
+        rate, peak, gamma, load = self.rates, self.peaks, self.gammas, self.load
+        active = rate * (1 - peak) / (peak * (1 - rate))  # each source's chance of being on, given no cell
+        gap, odds, scale = peak - rate, gamma / (1 - gamma), gamma / (1 - gamma) ** 2
+        second = self._pairs + 2 * self.memories.sum(axis=1)
+        shape = load[:, None] * (1 - gamma) - 2 * rate + peak * gamma
+        third = self._triples + 6 * (rate * gap * shape * scale).sum(axis=1)
+        slope = ((active * peak - rate) * odds).sum(axis=1)
+        spread = (active * (1 - active) * (peak * odds) ** 2).sum(axis=1)
+        off = 2 * rate * (rate - (1 + gamma) * gap) * scale - (rate * odds) ** 2
+        on = 2 * gap * (gap * gamma - 2 * rate) * scale - (gap * odds) ** 2
+        curve = spread + slope**2 + (off + active * (on - off)).sum(axis=1)
+        mean = slope + second / (2 * (1 - load))
+        lingering = 2 * (1 - load) * ((rate - active * peak) * scale).sum(axis=1)
+        variance = curve + lingering + third / (3 * (1 - load)) + (1 + second / (1 - load)) * mean - mean**2
+        return np.array([mean, variance])
 
     def _eigenvalues(self, z: Array, rows: Any = slice(None)) -> Array:
         rate, peak, gamma = self.rates[rows], self.peaks[rows], self.gammas[rows]

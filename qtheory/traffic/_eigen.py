@@ -38,7 +38,10 @@ def eigensystem(values: Array, right: Array) -> Eigensystem:
 
 
 def deviation(transition: Array, phases: Array) -> Array:
-    """The inverse of ``I - A + 1 mu``, with the diagonal of ``I - A`` rebuilt from the other entries."""
+    """The fundamental matrix of an ergodic chain: the inverse of ``I - A + 1 mu``.
+
+    The diagonal of ``I - A`` is rebuilt from the other entries, which loses no digits when phases last long.
+    """
     moves = transition - np.diag(np.diag(transition))
     return np.linalg.inv(np.diag(moves.sum(axis=1)) - moves + phases)
 
@@ -57,13 +60,18 @@ def perron_derivatives(matrices: Array, phases: Array) -> PerronDerivatives:
     return PerronDerivatives(np.array(value) * [1, 1, 2, 6], np.array([vector[0], vector[1], second]))
 
 
-def on_off_values(turn_on: float | Array, turn_off: float | Array, emitted: Array) -> tuple[Array, Array, Array, Array]:
+def on_off_values(
+    turn_on: float | Array, turn_off: float | Array, emitted: Array, short: Array | None = None
+) -> tuple[Array, Array, Array, Array]:
     """The large and the small eigenvalue of a two-state source whose active state has the pgf value `emitted`.
 
-    Also gives half the difference of the diagonal entries, and half the difference of the eigenvalues.
+    Also gives half the difference of the diagonal entries, and half the difference of the eigenvalues. `short` is
+    ``1 - emitted``, for a caller who knows it to more digits than that subtraction leaves.
     """
+    if short is None:
+        short = 1 - emitted
     middle = (1 - turn_on + (1 - turn_off) * emitted) / 2
-    skew = (turn_off - turn_on + (1 - turn_off) * (1 - emitted)) / 2
+    skew = (turn_off - turn_on + (1 - turn_off) * short) / 2
     spread = np.sqrt(skew**2 + turn_on * turn_off * emitted)
     if np.iscomplexobj(spread):
         spread = np.where((middle.conjugate() * spread).real < 0, -spread, spread)
@@ -71,9 +79,24 @@ def on_off_values(turn_on: float | Array, turn_off: float | Array, emitted: Arra
     return large, (1 - turn_on - turn_off) * emitted / np.where(large == 0, 1, large), skew, spread
 
 
-def on_off_eigen(turn_on: float | Array, turn_off: float | Array, emitted: Array) -> tuple[Array, Array]:
+def on_off_shortfalls(turn_on: float | Array, turn_off: float | Array, short: Array) -> tuple[Array, Array]:
+    """What the large and the small eigenvalue lack of 1, with all their digits, where `short` is ``1 - emitted``.
+
+    They are the eigenvalues of ``I - D(z)``, whose determinant is ``turn_on * short``.
+    """
+    spread = on_off_values(turn_on, turn_off, 1 - short, short)[3]
+    middle = (turn_on + turn_off + (1 - turn_off) * short) / 2
+    adds = np.abs(middle + spread) >= np.abs(middle - spread)
+    greater = np.where(adds, middle + spread, middle - spread)
+    lesser = turn_on * short / greater
+    return np.where(adds, lesser, greater), np.where(adds, greater, lesser)
+
+
+def on_off_eigen(
+    turn_on: float | Array, turn_off: float | Array, emitted: Array, short: Array | None = None
+) -> tuple[Array, Array]:
     """Eigenvalues (..., 2) and right eigenvectors, as columns of largest entry 1, (..., 2, 2) of a two-state source."""
-    large, small, skew, spread = on_off_values(turn_on, turn_off, emitted)
+    large, small, skew, spread = on_off_values(turn_on, turn_off, emitted, short)
     up, back = turn_on * emitted, np.broadcast_to(turn_off, np.shape(large))
     # Each eigenvector can be read from either row of the matrix; take the row in which nothing cancels.
     right = np.where(

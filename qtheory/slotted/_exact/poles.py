@@ -7,7 +7,6 @@ empty-system vector.
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,13 +14,17 @@ import numpy as np
 from ..._types import Array
 from ...errors import ConvergenceError, NotAvailableError
 from ...traffic import Superposition
-from ...traffic._internal import Kind, OnOff, on_off_eigen, on_off_values
+from ...traffic._internal import Kind, OnOff
 from .._core.limits import require_unlimited, too_large
 from .._core.link import Link
-from .moments import MomentFormulas
+from . import pole_system
+from .ibps import IBPs
 
 MOST_PHASES = 2**13
 _MOST_COPIES = 128
+
+#: The largest relative error in the mean or the variance with which an answer is given.
+TOLERABLE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +46,10 @@ class Poles:
     mean, variance : float
         Of the queue.
     error : float
-        An estimate of the relative error in the mean and the variance.
+        A first-order bound on the relative error in the mean and the variance, from the rounding of the parameters,
+        the roots, the linear system and the formulas.
+    iterations : int
+        The steps of the search for the roots, and of any refinement with more digits.
     """
 
     z: Array
@@ -53,6 +59,7 @@ class Poles:
     mean: float
     variance: float
     error: float
+    iterations: int = 0
 
     @property
     def empty(self) -> Array:
@@ -86,10 +93,20 @@ def on_off_kinds(arrivals: Superposition) -> list[tuple[OnOff, int]]:
     return [(kind.on_off, kind.copies) for kind in arrivals._kinds if kind.on_off]
 
 
-def find(link: Link) -> Poles:
-    """Find the poles, solve for the empty-system vector, and evaluate the mean and the variance."""
-    from scipy.linalg import LinAlgWarning, lu_factor, lu_solve
+def as_problem(arrivals: Superposition) -> IBPs:
+    """The sources as a batch of one problem."""
+    kinds = on_off_kinds(arrivals)
+    turn_on, turn_off, peak = np.array([on_off for on_off, _ in kinds]).reshape(-1, 3).T[:, None]
+    at_least = np.cumsum(arrivals._background[::-1])[::-1]
+    tails = at_least[1:] if len(at_least) > 1 else np.zeros(1)
+    return IBPs(turn_on, turn_off, peak, tails[None, None], np.array([copies for _, copies in kinds], dtype=int))
 
+
+def find(link: Link, tolerance: float = TOLERABLE) -> Poles:
+    """Find the poles, solve for the empty-system vector, and evaluate the mean and the variance.
+
+    More digits are used if double precision may leave a relative error above `tolerance`.
+    """
     require_unlimited(link, "the pole method", one_server=True)
     arrivals = link.arrivals
     for kind in arrivals._kinds:
@@ -102,69 +119,15 @@ def find(link: Link) -> Poles:
         limit = f"its limits are {MOST_PHASES:,} phases (13 unlike IBPs) and {_MOST_COPIES} copies of one source"
         raise too_large(link, "the pole method", limit)
 
-    kinds = on_off_kinds(arrivals)
-    small = np.indices([copies + 1 for _, copies in kinds]).reshape(len(kinds), arrivals.phases)
-    z = _roots(kinds, arrivals._background, small)
-    # Row j of the system is the Kronecker product of left[j] and right[j]. The halves give residuals, so the one
-    # large matrix can be factored in place.
-    half = len(kinds) // 2
-    left, right = _eigenvectors(kinds[:half], z, small[:half]), _eigenvectors(kinds[half:], z, small[half:])
-    target = np.append(1 - link.load, np.zeros(len(z) - 1))
-    with warnings.catch_warnings(action="ignore", category=LinAlgWarning):
-        factors = lu_factor(row_products(left, right).T, overwrite_a=True, check_finite=False)
-    if not factors[0].diagonal().all():
-        raise ConvergenceError("the pole method's linear system is singular; use method='matrix-analytic'")
-    empty, misfit = np.zeros(len(z)), target
-    for _ in range(2):  # a solve, and one refinement
-        empty += lu_solve(factors, misfit, trans=1, check_finite=False)
-        misfit = target - (left @ empty.reshape(left.shape[1], -1) * right).sum(axis=1)
-
-    # What is left is rounding, so the change that it asks for shows how far rounding can move the answer.
-    formulas = MomentFormulas(arrivals)
-    mean, variance, error = formulas(empty)
-    if mean:
-        moved = formulas(empty + lu_solve(factors, misfit, trans=1, check_finite=False))
-        error += max(abs(moved[0] / mean - 1), abs(moved[1] / variance - 1))
-    elif arrivals._most_cells <= 1:
-        error = 0.0
-    determinant = float(np.log10(np.abs(factors[0].diagonal())).sum())
-    return Poles(z, empty, float(np.linalg.norm(misfit)), determinant, mean, variance, error)
-
-
-def _roots(kinds: list[tuple[OnOff, int]], background: Array, small: Array) -> Array:
-    """Bisect all the equations at once. ``small[i, j]`` sources of kind i take their small eigenvalue in equation j."""
-    turn_on, turn_off, peak = np.array([on_off for on_off, _ in kinds]).reshape(-1, 3).T[:, :, None]
-    large = np.array([copies for _, copies in kinds]).reshape(-1, 1) - small
-    z, width = np.zeros(small.shape[1]), 1.0
-    for _ in range(60):
-        width /= 2
-        trial = z + width
-        first, second, _, _ = on_off_values(turn_on, turn_off, 1 - peak + peak * trial)
-        eigenvalue = np.polyval(background[::-1], trial) * (first**large * second**small).prod(axis=0)
-        z = np.where(eigenvalue >= trial, trial, z)
-    z[0] = 1.0
-    return z
-
-
-def row_products(left: Array, right: Array) -> Array:
-    """The Kronecker product of each row of one matrix with the same row of another."""
-    return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
-
-
-def _eigenvectors(kinds: list[tuple[OnOff, int]], z: Array, small: Array) -> Array:
-    """Row j is the eigenvector of equation j at its root, with largest entry 1."""
-    rows = np.ones((len(z), 1))
-    for ((turn_on, turn_off, peak), copies), chosen in zip(kinds[::-1], small[::-1], strict=True):
-        vectors = on_off_eigen(turn_on, turn_off, 1 - peak + peak * z)[1]
-        # Entry k averages the product of the sources' entries over all ways of making k of them active.
-        factor = np.ones((len(z), 1))
-        for present in range(1, copies + 1):
-            silent, active = np.where((chosen >= present)[:, None], vectors[..., 1], vectors[..., 0]).T[:, :, None]
-            share = np.arange(1, present + 1) / present
-            rest, factor = factor, np.zeros((len(z), present + 1))
-            factor[:, :-1] = share[::-1] * silent * rest
-            factor[:, 1:] += share * active * rest
-        factor /= np.abs(factor).max(axis=1, keepdims=True)
-        rows = row_products(factor, rows)
-    rows[0] = 1.0
-    return rows
+    found = pole_system.solve(as_problem(arrivals), tolerance)
+    mean, variance = np.maximum(found.moments[:, 0], 0).tolist()
+    return Poles(
+        z=found.z[0],
+        solution=(1 - link.load) * found.idle[0],
+        residual=(1 - link.load) * float(found.residual[0]),
+        log10_determinant=float(found.log10_determinant[0]),
+        mean=mean,
+        variance=variance,
+        error=float(found.error[0]),
+        iterations=found.iterations,
+    )
