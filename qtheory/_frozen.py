@@ -36,7 +36,15 @@ def _readable(value: Any) -> str:
         return repr(list(value))
     if hasattr(value, "dist") and hasattr(value, "kwds"):  # a frozen scipy.stats distribution
         arguments = [*map(_readable, value.args), *(f"{key}={_readable(item)}" for key, item in value.kwds.items())]
-        return f"{value.dist.name}({', '.join(arguments)})"
+        is_table = hasattr(value.dist, "xk") or hasattr(value.dist, "_hbins")
+        family = _readable(value.dist) if is_table else value.dist.name
+        return f"{family}({', '.join(arguments)})"
+    if hasattr(value, "xk") and hasattr(value, "pk"):
+        return f"rv_discrete(values=({_readable(value.xk.astype(float))}, {_readable(value.pk.astype(float))}))"
+    if hasattr(value, "_hbins"):
+        return f"rv_histogram(<{len(value._hbins) - 1} bins from {value.a:.10g} to {value.b:.10g}>)"
+    if hasattr(value, "ccdf"):  # one of scipy's random variables; a mixture prints on several lines
+        return " ".join(str(value).split())
     return repr(value)
 
 
@@ -60,9 +68,14 @@ class Frozen:
             choice(f"{type(self).__name__} parameter", name, self.parameters)
         return type(self)(**(self.parameters | changes))
 
+    @property
+    def _arguments(self) -> tuple[Any, ...]:
+        """The parameters, in a form that can be compared and pickled, and that the constructor takes."""
+        return tuple(self.parameters.values())
+
     @cached_property
     def _key(self) -> Hashable:
-        return (type(self), *map(_hashable, self.parameters.values()))
+        return (type(self), *map(_hashable, self._arguments))
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"{type(self).__name__} is immutable; .replace({name}=...) gives a changed copy")
@@ -71,7 +84,7 @@ class Frozen:
         raise AttributeError(f"{type(self).__name__} is immutable")
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        return type(self), tuple(self.parameters.values())
+        return type(self), self._arguments
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Frozen) and self._key == other._key

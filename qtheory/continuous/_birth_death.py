@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -27,23 +28,32 @@ class _Stages(ContinuousDistribution):
 
     def _moment(self, order: int) -> float:
         rising = np.polynomial.polynomial.polyfromroots(-np.arange(order))  # n (n+1) ... (n+order-1)
-        return sum(float(weight) * self._stages.moment(k) for k, weight in enumerate(rising)) / self._rate**order
+        in_stages = sum(weight * self._stages.moment(k) for k, weight in enumerate(rising))
+        return in_stages * np.float64(1 / self._rate) ** order
 
-    def _over_ticks(self, x: Array, *, density: bool) -> Array:
-        function = (lambda done: self._stages.pmf(done + 1)) if density else self._stages.sf
-        # Past this many ticks every stage is over, to within underflow.
-        return np.array(
-            [
-                poisson_average(function, ticks) if self._stages.sf(ticks / 2 - 2000) else 0.0
-                for ticks in self._rate * np.minimum(x, 1e100)
-            ]
-        )
+    def var(self) -> float:
+        self.moment(2)  # refuses a scale that overflows
+        return (self._stages.var() + self._stages.mean()) / self._rate / self._rate
+
+    def _over_ticks(self, function: Callable[[Array], Array], x: Array, limit: float) -> Array:
+        """The mean of a function of the stages that could have ended by each time."""
+        all_ticks = self._rate * np.minimum(x, 1e100 / self._rate)
+        # Where this tail is 0, every stage is over, to within underflow.
+        tails = self._stages.sf(all_ticks / 2 - 2000)
+        pairs = zip(all_ticks, tails, strict=True)
+        return np.array([poisson_average(function, ticks) if tail else limit for ticks, tail in pairs])
 
     def _sf(self, x: Array) -> Array:
-        return self._over_ticks(x, density=False)
+        return self._over_ticks(self._stages.sf, x, 0.0)
+
+    def _cdf(self, x: Array) -> Array:
+        return self._over_ticks(self._stages.cdf, x, 1.0)
 
     def _pdf(self, x: Array) -> Array:
-        return self._rate * self._over_ticks(x, density=True)
+        return self._rate * self._over_ticks(lambda done: self._stages.pmf(done + 1), x, 0.0)
+
+    def _largest(self) -> float:
+        return math.inf if self._stages._largest() else 0.0
 
 
 def applies(model: Station) -> bool:
@@ -84,8 +94,9 @@ def solve(model: Station) -> Result[ContinuousDistribution]:
 def _times(present: Array, servers: int, speed: float, load: float) -> tuple[ContinuousDistribution, ...]:
     """With no limit, a customer who has to wait waits for an exponential time."""
     delayed, drain = present[-1] / (1 - load), servers * speed * (1 - load)
-    wait = TimeToExit(np.array([delayed]), np.array([[-drain]]), np.array([drain]))
-    start = np.array([delayed, math.fsum(present[:-1])])
+    at_once = math.fsum(present[:-1])
+    wait = TimeToExit(np.array([delayed]), np.array([[-drain]]), np.array([drain]), at_once)
+    start = np.array([delayed, at_once])
     return wait, TimeToExit(start, np.array([[-drain, drain], [0, -speed]]), np.array([0, speed]))
 
 

@@ -23,11 +23,13 @@ def is_poisson(source: ContinuousSource) -> bool:
 
 def poisson_terms(mean: float) -> tuple[Array, Array]:
     """The counts whose Poisson probabilities do not underflow, and those probabilities."""
-    from scipy.special import gammaln, xlogy
-
     reach = 40 * math.sqrt(mean) + 170
     counts = np.arange(max(int(mean - reach), 0), int(mean + reach))
-    weights = np.exp(xlogy(counts, mean) - mean - gammaln(counts + 1))
+    # Ratios of neighbours, outwards from the likeliest count. Logarithms of factorials lose digits at a large mean.
+    likeliest = int(mean)
+    upwards = np.cumprod(mean / counts[counts > likeliest])
+    downwards = np.cumprod(np.arange(likeliest, counts[0], -1) / mean)
+    weights = np.concatenate([downwards[::-1], [1.0], upwards])
     return counts, weights / weights.sum()
 
 

@@ -17,7 +17,8 @@ class Queue(Station, Model[Result[ContinuousDistribution]]):
     Parameters
     ----------
     arrivals : continuous source
-    service : service time, or a frozen scipy.stats distribution
+    service : service time, scipy.stats distribution, or array_like
+        An array holds observed times, which are drawn at random.
     servers : int
     capacity : int or None
         The places for customers, counting those in service. None is unlimited.
@@ -49,7 +50,13 @@ class Queue(Station, Model[Result[ContinuousDistribution]]):
         ----------
         method : str, optional
             ``"birth-death"`` for M/M/c/K, or ``"pollaczek-khinchine"`` for M/G/1. By default the first that applies.
-            With a scipy.stats service time, M/G/1 gives every moment but no probabilities.
+            With observed or scipy.stats service times, M/G/1 gives every moment but no probabilities.
+
+        Returns
+        -------
+        Result
+            The distributions ``queue``, ``system``, ``wait`` and ``sojourn``, and the share ``loss``. A moment that
+            diverges is infinite.
 
         Raises
         ------
@@ -57,5 +64,9 @@ class Queue(Station, Model[Result[ContinuousDistribution]]):
             If the load is 1 or more and there is no capacity.
         NotAvailableError
             For any other queue; `qtheory.simulate` takes them all.
+
+        References
+        ----------
+        .. [1] L. Kleinrock, *Queueing Systems*, vol. 1, Wiley, 1975.
         """
         return super().solve(method, **options)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Self
 
 from .. import _checks as check
 from .._frozen import Frozen
@@ -25,8 +25,17 @@ class Station(Frozen):
             hint = "qt.Multiplexer takes slotted ones" if isinstance(arrivals, SlottedSource) else "see qt.superpose"
             raise ModelError(f"arrivals must be one continuous source, such as qt.Poisson ({hint}); got {arrivals!r}")
         servers = check.count("servers", servers)
-        self._set(arrivals=arrivals, service=service, _service=duration("service", service))
+        law = duration("service", service)
+        self._set(arrivals=arrivals, service=law._given, _service=law)
         self._set(servers=servers, capacity=check.capacity(capacity, servers))
+
+    @property
+    def _arguments(self) -> tuple[Any, ...]:
+        return tuple((self.parameters | {"service": self._service}).values())
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some parameters changed, checked like a new one."""
+        return super().replace(**({"service": self._service} | changes))  # the copy shares the moments found so far
 
     @property
     def load(self) -> float:

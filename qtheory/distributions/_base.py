@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from bisect import bisect_left
 from collections.abc import Callable
 from typing import Any
 
@@ -17,6 +18,9 @@ from ..errors import ModelError, TooLargeError
 #: Counts beyond this are treated as this, which keeps sums of them within 64 bits.
 _FARTHEST = 2.0**52
 
+#: The most probabilities that are added up to give one small value of a distribution function.
+_LONGEST_SUM = 10**6
+
 
 def binomial_moment(order: int, first: Callable[[int], float], second: Callable[[int], float]) -> float:
     """A raw moment of the sum of two independent non-negative variables, from the raw moments of each."""
@@ -28,15 +32,16 @@ def raw_moment(order: int, factorial: Callable[[int], float]) -> float:
     """A raw moment from the factorial moments E[X (X-1) ... (X-k+1)], by Stirling numbers."""
     stirling = [1]
     for _ in range(order):
-        stirling = [k * a + b for k, (a, b) in enumerate(zip([*stirling, 0], [0, *stirling], strict=True))]
+        row = [*stirling, 0]  # S(n + 1, k) = k S(n, k) + S(n, k - 1)
+        stirling = [0] + [k * row[k] + row[k - 1] for k in range(1, len(row))]
     return sum(ways * factorial(k) for k, ways in enumerate(stirling) if ways)
 
 
 class Distribution(ABC):
     """The law of a non-negative random variable.
 
-    Functions of a point take a scalar or an array, and give the same. `sf` is computed directly, never as
-    ``1 - cdf``, so a tail of 1e-30 has as many right digits as one of 0.1.
+    Functions of a point take a scalar or an array, and give the same. Small values of `sf` and of `cdf` are
+    computed directly, never as 1 minus the other, so a probability of 1e-30 has as many right digits as one of 0.1.
     """
 
     @abstractmethod
@@ -140,6 +145,32 @@ class DiscreteDistribution(Distribution):
     def _grid(self, x: Array) -> Array:
         return np.minimum(x, _FARTHEST).astype(np.int64)
 
+    def _cdf(self, x: Array) -> Array:
+        """``1 - sf``; but a sum of probabilities where that would lose six digits, or three if the sum is short."""
+        result = 1 - self._sf(x)
+        small = result < np.where(x < 64, 1e-3, 1e-6)
+        if small.any():
+            last = int(x[small].max())
+            if last > _LONGEST_SUM:
+                raise TooLargeError(f"a cdf below 1e-6 is out of reach beyond {_LONGEST_SUM:,}; sf is not")
+            result[small] = np.cumsum(self._pmf(np.arange(last + 1)))[x[small]]
+        return result
+
+    def var(self) -> float:
+        """The variance."""
+        variance, mean = super().var(), self.mean()
+        if variance >= 1e-6 * mean**2 or mean > 1000:
+            return variance
+        # A nearly constant count: the moments have cancelled, so sum the squared distances from the likeliest value.
+        counts = np.arange(2 * round(mean) + 64)
+        try:
+            chances, beyond = self.pmf(counts), self.sf(counts[-1])
+        except ModelError:
+            return variance
+        distances = counts - round(mean)
+        summed = float(chances @ distances**2 - (chances @ distances) ** 2)
+        return summed if beyond <= 1e-20 * summed else variance
+
     def pmf(self, x: ArrayLike) -> Any:
         """P(X = x)."""
         at = check.points("x", x)
@@ -149,10 +180,7 @@ class DiscreteDistribution(Distribution):
         low, high = -1, 0
         while high < _FARTHEST and not reached(high):
             low, high = high, 2 * high + 1
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (low, middle) if reached(middle) else (middle, high)
-        return high
+        return bisect_left(range(high), True, lo=low + 1, key=reached)
 
 
 class ContinuousDistribution(Distribution):
@@ -169,9 +197,15 @@ class ContinuousDistribution(Distribution):
     def _first(self, reached: Callable[[float], bool]) -> float:
         if reached(0.0):
             return 0.0
-        low, high = 0.0, self.mean() if 0 < self.mean() < math.inf else 1.0
+        mean = self.mean()
+        low, high = 0.0, mean if 0 < mean < math.inf else 1.0
         while not reached(high):
             low, high = high, 2 * high
-        while low < (middle := (low + high) / 2) < high:
-            low, high = (low, middle) if reached(middle) else (middle, high)
+        while low == 0 and reached(high / 1024):  # a tiny quantile is approached in long strides
+            high /= 1024
+        while low < (middle := low / 2 + high / 2) < high:
+            if reached(middle):
+                high = middle
+            else:
+                low = middle
         return high

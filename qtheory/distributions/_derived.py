@@ -17,18 +17,24 @@ from ._base import ContinuousDistribution, DiscreteDistribution, Distribution, b
 class _Deferred(Distribution):
     """Moments that are cheap, in front of a whole distribution that is built only when it is first needed.
 
-    `moment(order)` gives None for an order that it does not know.
+    `moment(order)` gives None for an order that it does not know. `variance()` spares the subtraction of two moments.
     """
 
-    def __init__(self, moment: Callable[[int], float | None], build: Callable[[], Distribution]) -> None:
-        self._known, self._build = moment, build
+    def __init__(
+        self,
+        moment: Callable[[int], float | None],
+        build: Callable[[], Distribution],
+        variance: Callable[[], float] | None = None,
+    ) -> None:
+        self._known, self._build, self._variance = moment, build, variance
 
     @classmethod
     def from_moments(
         cls, *, mean: float | None = None, variance: float | None = None, rest: Callable[[], Distribution]
     ) -> Self:
         """The distribution with this mean and variance, where given. Anything else comes from ``rest()``."""
-        return cls(_TwoMoments(mean, variance), rest)
+        known = _TwoMoments(mean, variance)
+        return cls(known, rest, None if variance is None else known.variance)
 
     @cached_property
     def _whole(self) -> Any:
@@ -37,6 +43,9 @@ class _Deferred(Distribution):
     def _moment(self, order: int) -> float:
         known = self._known(order)
         return self._whole.moment(order) if known is None else known
+
+    def var(self) -> float:
+        return super().var() if self._variance is None else self._variance()
 
     def _sf(self, x: Array) -> Array:
         return self._whole._sf(x)
@@ -74,6 +83,9 @@ class _TwoMoments:
         if order == 2 and self._mean is not None and self._variance is not None:
             return self._variance + self._mean**2
         return None
+
+    def variance(self) -> float:
+        return max(float(self._variance or 0.0), 0.0)
 
 
 class Refusal:
@@ -138,9 +150,30 @@ class WithService(DiscreteDistribution):
             math.comb(order, i) * self._servers ** (order - i) * self._queue.moment(i) for i in range(1, order + 1)
         )
 
+    def var(self) -> float:
+        waiting = self._queue.var()
+        if waiting == math.inf:
+            return waiting
+        idle = np.arange(self._servers, -1, -1)
+        mean_idle = self._busy @ idle
+        spread = self._busy @ (idle - mean_idle) ** 2
+        return float(spread + waiting + 2 * mean_idle * self._queue.mean())
+
+    def _just_full(self) -> float:
+        """The chance that all servers are busy and none waits, by the subtraction that cancels less."""
+        all_busy = self._busy[-1]
+        chance = all_busy - self._queue.sf(0)
+        if chance < 1e-3 * all_busy and (none_waits := self._queue.pmf(0)) < all_busy:
+            return none_waits - self._busy[:-1].sum()
+        return chance
+
     def _pmf(self, n: Array) -> Array:
-        head = np.append(self._busy[:-1], self._busy[-1] - self._queue.sf(0))
+        head = np.append(self._busy[:-1], self._just_full())
         return np.where(n > self._servers, self._queue.pmf(n - self._servers), head[np.minimum(n, self._servers)])
+
+    def _cdf(self, x: Array) -> Array:
+        below = np.cumsum(self._busy)[np.minimum(x, self._servers)]
+        return np.where(x >= self._servers, self._queue.cdf(x - self._servers), below)
 
     def _sf(self, x: Array) -> Array:
         more_busy = np.cumsum(self._busy[:0:-1])[::-1]
@@ -162,6 +195,9 @@ class Mixture(DiscreteDistribution):
 
     def _sf(self, x: Array) -> Array:
         return np.sum([weight * part.sf(x) for weight, part in self._parts], axis=0)
+
+    def _cdf(self, x: Array) -> Array:
+        return np.sum([weight * part.cdf(x) for weight, part in self._parts], axis=0)
 
     def _largest(self) -> float:
         return max(part._largest() for _, part in self._parts)

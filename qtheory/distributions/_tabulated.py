@@ -34,7 +34,11 @@ class Tabulated(DiscreteDistribution):
 
     def _cdf(self, x: Array) -> Array:
         tail = self._sf(x)
-        return np.where(tail < 0.5, 1 - tail, self._lookup(self._heads, x, 1 - tail))
+        head = self._heads[np.minimum(x, len(self._table) - 1)]
+        if self._beyond and self._ratio:
+            steps = np.maximum(x - len(self._table) + 1, 0)
+            head = head - self._beyond * np.expm1(steps * math.log(self._ratio))
+        return np.where(tail < 0.5, 1 - tail, head)
 
     def _largest(self) -> float:
         return math.inf if self._beyond else int(np.flatnonzero(self._table)[-1])
@@ -50,9 +54,12 @@ class Tabulated(DiscreteDistribution):
         return total
 
     def var(self) -> float:
+        size, mean = len(self._table), self.mean()
+        total = self._table @ (np.arange(size) - mean) ** 2
         if self._beyond:
-            return super().var()
-        return float(self._table @ (np.arange(len(self._table)) - self.mean()) ** 2)
+            odds = self._ratio / (1 - self._ratio)  # the mean excess over the table; its variance is odds (1 + odds)
+            total += self._beyond * ((size + odds - mean) ** 2 + odds * (1 + odds))
+        return float(total)
 
 
 #: Certainly zero: the queue of a system in which nothing ever waits.

@@ -5,7 +5,7 @@ from ._feed import SAME_INSTANT
 from ._given_times import duration
 from ._intervals import SparseStepCount, StepCount
 from ._kinds import Bursts, Kind, OnOff, essential
-from ._lumping import join_slotted, lumped_size, occupancy
+from ._lumping import convolve_copies, join_slotted, lump_slotted, lumped_size, occupancy
 from ._slotted import argument
 from ._superposition import slotted_sources
 from ._thinning import split_matrices
@@ -20,10 +20,12 @@ __all__ = [
     "StepCount",
     "TimeToExit",
     "argument",
+    "convolve_copies",
     "deviation",
     "duration",
     "essential",
     "join_slotted",
+    "lump_slotted",
     "lumped_size",
     "occupancy",
     "on_off_eigen",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,41 +13,59 @@ from .._types import Array
 from ..distributions import DiscreteDistribution
 from ..distributions._internal import raw_moment
 from ..errors import TooLargeError
-from ..markov._internal import advance, visits
+from ..markov._internal import visits
+from ._absorption import after_steps, with_exit
 
 _MOST_STEPS = 2 * 10**6
 
 
 class StepCount(DiscreteDistribution):
-    """The chain starts by `start`, and in each slot takes `moves` or `exits`. What `start` lacks of 1 is at 0."""
+    """The chain starts by `start`, and in each slot takes `moves` or `exits`.
 
-    def __init__(self, start: Array, moves: Any, exits: Array) -> None:
+    What `start` lacks of 1 is the chance of 0 slots. Give it as `at_once` if it is known without a subtraction.
+    """
+
+    def __init__(self, start: Array, moves: Any, exits: Array, at_once: float | None = None) -> None:
         self._start, self._moves, self._exits = start, moves, exits
         self._ends = np.column_stack([exits, np.ones(len(exits))])
+        if at_once is None:
+            lacking = 1 - start.sum()
+            at_once = lacking if lacking > 1e-14 else 0.0
+        self._at_once = at_once
 
-    def _after(self, steps: Array) -> Array:
-        """The chance of an exit in the next slot, and of none so far, after each number of steps."""
-        if steps.max() > len(steps) + 30 * len(self._start):
-            return (advance(self._start[None], self._moves, steps) @ self._ends).T
-        return self._stepwise(steps)
+    def _after(self, steps: Array) -> tuple[Array, Array, Array]:
+        """After each number of steps: the chances of an exit in the next slot, of none so far, and of one so far."""
+        if steps.max() <= len(steps) + 30 * len(self._start):
+            return self._stepwise(steps)
+        rows = after_steps(np.append(self._start, self._at_once), with_exit(self._moves, self._exits), steps)
+        leaving, staying = (rows[:, :-1] @ self._ends).T
+        return leaving, staying, rows[:, -1]
 
-    def _stepwise(self, steps: Array) -> Array:
-        row, found = self._start, [self._start @ self._ends]
-        while len(found) <= steps.max() and found[-1][1] > 1e-300:
+    def _stepwise(self, steps: Array) -> tuple[Array, Array, Array]:
+        row, found, last = self._start, [self._start @ self._ends], steps.max()
+        while len(found) <= last and found[-1][1] > 1e-300:
             if len(found) > _MOST_STEPS:
                 raise TooLargeError(f"periods beyond {_MOST_STEPS:,} slots are out of reach; the moments are not")
-            found.append((row := row @ self._moves) @ self._ends)
-        return np.array([*found, (0, 0)])[np.minimum(steps, len(found))].T
+            row = row @ self._moves
+            found.append(row @ self._ends)
+        leaving, staying = np.array([*found, (0, 0)]).T
+        left = np.append(0.0, leaving[:-1]).cumsum() + self._at_once
+        places = np.minimum(steps, len(found))
+        return leaving[places], staying[places], left[places]
 
     def _visits(self) -> Callable[[Array], Array]:
-        return visits(self._moves, self._exits).T.__matmul__
+        """The function that takes a starting law to the expected slots in each phase."""
+        return partial(np.matmul, visits(self._moves, self._exits).T)
 
     def _pmf(self, n: Array) -> Array:
-        at_once = 1 - self._start.sum()
-        return np.where(n > 0, self._after(np.maximum(n - 1, 0))[0], at_once * (at_once > 1e-14))
+        return np.where(n > 0, self._after(np.maximum(n - 1, 0))[0], self._at_once)
 
     def _sf(self, x: Array) -> Array:
         return self._after(x)[1]
+
+    def _cdf(self, x: Array) -> Array:
+        _, staying, left = self._after(x)
+        return np.where(staying < 0.5, 1 - staying, left)
 
     def _moment(self, order: int) -> float:
         stay = self._visits()
@@ -59,7 +78,7 @@ class StepCount(DiscreteDistribution):
 class SparseStepCount(StepCount):
     """The same for a sparse matrix of moves."""
 
-    def _after(self, steps: Array) -> Array:
+    def _after(self, steps: Array) -> tuple[Array, Array, Array]:
         return self._stepwise(steps)
 
     def _visits(self) -> Callable[[Array], Array]:

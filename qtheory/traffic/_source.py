@@ -103,8 +103,9 @@ class Source(Frozen, ABC):
 def correlations(covariances: Array, lags: Array) -> Any:
     """Correlations shaped like `lags`, from the variance followed by the covariance at each lag."""
     variance = covariances[0]
-    constant = variance < 1e-14
-    return check.elementwise(lambda flat: (flat == 0) * 1.0 if constant else covariances[1:] / variance, lags)
+    if variance < 1e-14:  # a constant
+        return check.elementwise(lambda flat: np.where(flat == 0, 1.0, 0.0), lags)
+    return check.elementwise(lambda flat: covariances[1:] / variance, lags)
 
 
 def markov_interval_covariances(batches: Array, idle: Array, phases: Array, lags: int, *, slotted: bool) -> Array:
@@ -117,7 +118,9 @@ def markov_interval_covariances(batches: Array, idle: Array, phases: Array, lags
     until_next = idle.sum(axis=1) * rate
     spent = phases @ batches.sum(axis=0) @ idle  # weighs the first interval by its length
     products = np.empty(lags + 1)
-    products[0] = 2 * spent @ until_next - slotted * rate * spent.sum()
+    products[0] = 2 * spent @ until_next
+    if slotted:  # the sum of 1, 2, ..., n is half of n**2 + n
+        products[0] -= rate * spent.sum()
     recent = np.zeros((len(batches), len(phases)))
     recent[0] = spent @ idle
     stacked = np.concatenate(list(batches))

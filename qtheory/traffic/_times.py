@@ -16,7 +16,8 @@ from .._frozen import Frozen, read_only
 from .._types import Array, Seed
 from ..distributions import ContinuousDistribution
 from ..errors import ModelError, TooLargeError
-from ..markov._internal import Trapped, advance, visits
+from ..markov._internal import Trapped, visits
+from ._absorption import Uniformised
 from ._source import sample_length
 
 _MOST_STAGES = 2000
@@ -25,10 +26,34 @@ _MOST_STAGES = 2000
 class ServiceTime(Frozen, ContinuousDistribution):
     """A distribution of a duration that can also be sampled."""
 
+    @abstractmethod
+    def _moment_in(self, unit: float, order: int) -> float:
+        """A raw moment of the duration over `unit`. In a unit near the mean, no scale of time overflows."""
+
+    def _var_in(self, unit: float) -> float:
+        """The variance of the duration over `unit`."""
+        return max(self._moment_in(unit, 2) - self._moment_in(unit, 1) ** 2, 0.0)
+
+    def _moment(self, order: int) -> float:
+        return self._moment_in(1.0, order)
+
+    def var(self) -> float:
+        """The variance."""
+        return math.inf if self.moment(2) == math.inf else float(self._var_in(1.0))
+
+    def std(self) -> float:
+        """The standard deviation."""
+        return self.mean() * math.sqrt(self.scv)
+
+    @property
+    def _given(self) -> Any:
+        """What a model hands back as its parameter."""
+        return self
+
     @property
     def scv(self) -> float:
         """The squared coefficient of variation: the variance over the squared mean."""
-        return self.var() / self.mean() ** 2
+        return float(self._var_in(self.mean()))
 
     @abstractmethod
     def _sample(self, length: int, rng: np.random.Generator) -> Array: ...
@@ -46,11 +71,11 @@ class Deterministic(ServiceTime):
     def __init__(self, value: float) -> None:
         self._set(value=check.positive("value", value))
 
-    def _moment(self, order: int) -> float:
-        return self.value**order
+    def _moment_in(self, unit: float, order: int) -> float:
+        return (self.value / unit) ** order
 
     def _sf(self, x: Array) -> Array:
-        return (x < self.value) * 1.0
+        return np.where(x < self.value, 1.0, 0.0)
 
     def _pdf(self, x: Array) -> Array:
         return np.zeros_like(x)
@@ -65,46 +90,53 @@ class Deterministic(ServiceTime):
         return np.full(length, self.value)
 
 
+def _phase_moment(alpha: Array, stays: Array, order: int) -> float:
+    row = alpha
+    for k in range(1, order + 1):
+        row = k * row @ stays
+    return row.sum()
+
+
 class TimeToExit(ContinuousDistribution):
-    """The time until a chain leaves its phases. What `alpha` lacks of 1 is an atom at 0."""
+    """The time until a chain leaves its phases. With the chance `at_once`, which `alpha` lacks of 1, it is 0."""
 
     alpha: Array
     T: Array
     _exits: Array
+    _at_once = 0.0
 
-    def __init__(self, alpha: Array, T: Array, exits: Array) -> None:
-        self.alpha, self.T, self._exits = alpha, T, exits
+    def __init__(self, alpha: Array, T: Array, exits: Array, at_once: float = 0.0) -> None:
+        self.alpha, self.T, self._exits, self._at_once = alpha, T, exits, at_once
 
     @cached_property
     def _stays(self) -> Array:
         return visits(self.T, self._exits)
 
+    @cached_property
+    def _chain(self) -> Uniformised:
+        return Uniformised(np.append(self.alpha, self._at_once), self.T, self._exits)
+
     def _moment(self, order: int) -> float:
-        row = self.alpha
-        for k in range(1, order + 1):
-            row = k * row @ self._stays
-        return row.sum()
+        return _phase_moment(self.alpha, self._stays, order)
 
     def _occupancy(self, x: Array) -> Array:
-        """``alpha exp(T x)`` from sums of non-negative terms, so that tiny values keep their accuracy."""
-        pace = -self.T.diagonal().min()
-        jump = np.eye(len(self.T)) + self.T / pace
-        whole, part = np.divmod(np.minimum(x, 1e300 / max(pace, 1)) * pace, 1)
-
-        def series(rows: Array, ticks: Array) -> Array:
-            total = term = rows * np.exp(-ticks)
-            for k in range(1, 25):
-                term = term @ jump * (ticks / k)
-                total = total + term
-            return total
-
-        return advance(series(self.alpha, part[:, None]), series(np.eye(len(jump)), np.ones(1)), whole)
+        """``alpha exp(T x)``, and in a last column the chance of having left."""
+        if len(self.alpha) > 1:
+            return self._chain.at(x)
+        with np.errstate(over="ignore"):
+            decay = -self._exits * x
+        return np.column_stack([self.alpha * np.exp(decay), self._at_once - self.alpha * np.expm1(decay)])
 
     def _sf(self, x: Array) -> Array:
-        return self._occupancy(x).sum(axis=1)
+        return self._occupancy(x)[:, :-1].sum(axis=1)
+
+    def _cdf(self, x: Array) -> Array:
+        occupancy = self._occupancy(x)
+        tail = occupancy[:, :-1].sum(axis=1)
+        return np.where(tail < 0.5, 1 - tail, occupancy[:, -1])
 
     def _pdf(self, x: Array) -> Array:
-        return self._occupancy(x) @ self._exits
+        return self._occupancy(x)[:, :-1] @ self._exits
 
 
 class PhaseType(ServiceTime, TimeToExit):
@@ -124,7 +156,7 @@ class PhaseType(ServiceTime, TimeToExit):
     """
 
     def __init__(self, alpha: ArrayLike, T: ArrayLike) -> None:
-        alpha, T = check.pmf("alpha", alpha), check.array("T", T, 2)
+        alpha, T = check.pmf("alpha", alpha, like=T), check.array("T", T, 2)
         if len(T) != len(alpha):
             raise ModelError(
                 f"alpha has {len(alpha)} entries, so T must be {len(alpha)} by {len(alpha)}, not {T.shape}"
@@ -141,6 +173,9 @@ class PhaseType(ServiceTime, TimeToExit):
             raise ModelError(
                 "T lets the time go on for ever; every phase must lead to a row that sums below 0"
             ) from None
+
+    def _moment_in(self, unit: float, order: int) -> float:
+        return _phase_moment(self.alpha, self._stays / unit, order)
 
     def _set_phases(self, alpha: ArrayLike, T: ArrayLike) -> None:
         self._set(alpha=np.array(alpha), T=np.array(T), _exits=-np.sum(T, axis=1))
@@ -175,9 +210,6 @@ class Exponential(PhaseType):
         self._set(rate=check.positive("rate", rate))
         self._set_phases([1.0], [[-self.rate]])
 
-    def _cdf(self, x: Array) -> Array:
-        return -np.expm1(-self.rate * x)
-
     def _sample(self, length: int, rng: np.random.Generator) -> Array:
         return rng.standard_exponential(length) / self.rate
 
@@ -194,8 +226,8 @@ class Erlang(PhaseType):
             raise TooLargeError(f"stages may be at most {_MOST_STAGES}; use qt.Deterministic or scipy.stats.gamma")
         self._set_phases(np.eye(self.stages)[0], self.rate * (np.eye(self.stages, k=1) - np.eye(self.stages)))
 
-    def _moment(self, order: int) -> float:
-        return math.prod((self.stages + k) / self.rate for k in range(order))
+    def _moment_in(self, unit: float, order: int) -> float:
+        return np.prod((self.stages + np.arange(order)) / (self.rate * unit))
 
     def _sample(self, length: int, rng: np.random.Generator) -> Array:
         return rng.standard_gamma(self.stages, length) / self.rate
@@ -208,7 +240,7 @@ class Hyperexponential(PhaseType):
     rates: Array
 
     def __init__(self, weights: ArrayLike, rates: ArrayLike) -> None:
-        self._set(weights=check.pmf("weights", weights), rates=check.array("rates", rates, 1))
+        self._set(weights=check.pmf("weights", weights, like=rates), rates=check.array("rates", rates, 1))
         if len(self.rates) != len(self.weights):
             raise ModelError(f"weights has {len(self.weights)} entries and rates {len(self.rates)}; they must match")
         check.positive("each of rates", self.rates.min())
@@ -216,45 +248,3 @@ class Hyperexponential(PhaseType):
 
     def _sample(self, length: int, rng: np.random.Generator) -> Array:
         return rng.standard_exponential(length) / rng.choice(self.rates, size=length, p=self.weights)
-
-
-class _FromScipy(ServiceTime):
-    """A frozen continuous distribution of scipy.stats."""
-
-    frozen: Any
-
-    def __init__(self, frozen: Any) -> None:
-        self._set(frozen=frozen)
-
-    def _moment(self, order: int) -> float:
-        # For a moment that diverges scipy gives inf, NaN or a meaningless number; `stats` knows the first four.
-        known = self.frozen.stats(moments="mvsk"[min(order, 4) - 1])
-        value = float(self.frozen.moment(order)) if np.isfinite(known) else math.inf
-        return value if value > 0 else math.inf
-
-    def _sf(self, x: Array) -> Array:
-        return self.frozen.sf(x)
-
-    def _pdf(self, x: Array) -> Array:
-        return self.frozen.pdf(x)
-
-    def _sample(self, length: int, rng: np.random.Generator) -> Array:
-        return self.frozen.rvs(size=length, random_state=rng)
-
-
-def duration(name: str, value: Any) -> ServiceTime:
-    """Accept one of the package's durations, or a frozen continuous scipy.stats distribution."""
-    if isinstance(value, ServiceTime):
-        return value
-    if not hasattr(getattr(value, "dist", None), "pdf"):
-        raise ModelError(
-            f"{name} must be a distribution of time, such as qt.Exponential(1.0), qt.Deterministic(1.0) or "
-            f"scipy.stats.lognorm(0.5), got {value!r}"
-        )
-    if not value.support()[0] >= 0:
-        raise ModelError(
-            f"{name} must have valid parameters and take no negative value; its support is {value.support()}"
-        )
-    if not 0 < value.mean() < math.inf:
-        raise ModelError(f"{name} must have a finite mean above 0")
-    return _FromScipy(value)

@@ -92,7 +92,7 @@ def test_hyperexponential_and_deterministic():
         (lambda: qt.BatchPoisson(1, [1]), "no arrivals"),
         (lambda: qt.Renewal(stats.norm(1)), "no negative value"),
         (lambda: qt.Renewal(stats.pareto(0.9)), "finite mean"),
-        (lambda: qt.Renewal(stats.poisson(1)), "interval must be a distribution of time"),
+        (lambda: qt.Renewal(2.0), "interval must be a distribution of time"),
         (lambda: qt.Erlang(2.5, 1), "stages must be a whole number"),
         (lambda: qt.Hyperexponential([0.5, 0.5], [1, 0]), "rates must be above 0"),
         (lambda: qt.PhaseType([1, 0], [[-1, 1], [1, -1]]), "for ever"),

@@ -1,0 +1,96 @@
+"""Where a chain is after a given time, if it ends in an absorbing state. Nothing is subtracted."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .. import _checks as check
+from .._types import Array
+
+#: Terms of the exponential series for one tick. They are enough unless a tick must hold over `_FEW_PHASES` jumps.
+_TERMS = 24
+_FEW_PHASES = 8
+
+
+def with_exit(moves: Array, exits: Array) -> Array:
+    """The transition matrix of the phases and of one more state, the last, which the exits lead to."""
+    matrix = np.zeros((len(exits) + 1,) * 2)
+    matrix[:-1, :-1], matrix[:-1, -1], matrix[-1, -1] = moves, exits, 1.0
+    return matrix
+
+
+def after_steps(rows: Array, transition: Array, steps: Array) -> Array:
+    """``rows[i] @ transition ** steps[i]`` for each i, by repeated squaring of a stochastic matrix.
+
+    Rounding loses an exit of chance 1e-20 from the chance of staying, but not from the column of exits. Scaling the
+    rows back to a sum of 1 restores it, so errors do not double with each squaring.
+    """
+    result = np.array(np.broadcast_to(rows, (len(steps), len(transition))))
+    remaining = steps.astype(float)  # floats, since a time over a tick may exceed 64 bits
+    for squarings in range(math.frexp(remaining.max())[1]):
+        if squarings:
+            transition = transition @ transition
+        if squarings % 4 == 3:
+            transition /= transition.sum(axis=1, keepdims=True)
+        remaining, odd = np.divmod(remaining, 2)
+        result = np.where(odd[:, None], result @ transition, result)
+    return result
+
+
+class Uniformised:
+    """A continuous-time chain, seen as one that jumps at the ticks of a Poisson process."""
+
+    def __init__(self, start: Array, T: Array, exits: Array) -> None:
+        """`start` has a last entry for the absorbing state. The diagonal of `T` is not read."""
+        onward = check.off_diagonal(T)
+        leaving = onward.sum(axis=1) + exits
+        self._start, self._pace = start, float(leaving.max())
+        self._jump = with_exit((onward + np.diag(self._pace - leaving)) / self._pace, exits / self._pace)
+
+    def at(self, times: Array) -> Array:
+        """A row of probabilities for each time, each with its full relative accuracy."""
+        ticks = np.minimum(times, 1e300 / self._pace) * self._pace
+        phases = len(self._jump) - 1
+        if phases <= _FEW_PHASES:
+            return self._by_squaring(ticks)
+        early = ticks < phases / 2
+        result = np.empty((len(ticks), phases + 1))
+        if early.any():
+            result[early] = self._jump_by_jump(ticks[early])
+        if not early.all():
+            result[~early] = self._by_squaring(ticks[~early])
+        return result
+
+    def _within_a_tick(self, rows: Array, ticks: Array) -> Array:
+        total = term = rows * np.exp(-ticks)
+        for k in range(1, _TERMS + 1):
+            term = term @ self._jump * (ticks / k)
+            total = total + term
+        return total
+
+    @cached_property
+    def _one_tick(self) -> Array:
+        return self._within_a_tick(np.eye(len(self._jump)), np.ones(1))
+
+    def _by_squaring(self, ticks: Array) -> Array:
+        whole, part = np.divmod(ticks, 1)
+        return after_steps(self._within_a_tick(self._start, part[:, None]), self._one_tick, whole)
+
+    @cached_property
+    def _after_jumps(self) -> Array:
+        """Row k is the law after k jumps: enough of them to reach any phase, and for the Poisson terms to die out."""
+        phases = len(self._jump) - 1
+        rows = [self._start]
+        for _ in range(phases + 64):
+            rows.append(rows[-1] @ self._jump)
+        return np.array(rows)
+
+    def _jump_by_jump(self, ticks: Array) -> Array:
+        ratios = ticks[:, None] / np.arange(1, len(self._after_jumps))
+        with np.errstate(divide="ignore"):
+            logs = np.cumsum(np.column_stack([-ticks, np.log(ratios)]), axis=1)
+        weights = np.exp(logs)
+        return weights / weights.sum(axis=1, keepdims=True) @ self._after_jumps
