@@ -11,7 +11,9 @@ from ._gth import Trapped, balance, visits
 
 
 def clipped_walk(steps: Array, down: int, top: int, *, rising: bool) -> Array:
-    """The steady state of ``level <- clip(level + k - down, 0, top)``, where ``steps[k]`` moves the phase.
+    """A finite Markov-modulated random walk: the steady state of ``level <- clip(level + k - down, 0, top)``.
+
+    ``steps[k]`` moves the phase.
 
     Gives the probabilities by level and phase, each with full relative accuracy. `rising` says that the walk drifts
     upwards; it is then solved upside down, so that the level kept for last is one that is certainly visited.

@@ -12,10 +12,12 @@ from .._progress import progress
 from .._types import Array
 from ..errors import ConvergenceError, UnstableError
 from ._gth import balance, visits
+from ._powers import advance
 
 _TOLERANCE = 2e-15
 _NEWTON_STEPS = 60
 _POLISHING_STEPS = 200
+_LONG_RUN = 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +47,17 @@ def first_passage(blocks: ArrayLike) -> FirstPassage:
     blocks : array_like, shape (n, m, m)
         ``blocks[k][i, j]`` is the probability of moving from phase i to phase j while the level changes by k - 1.
 
+    Returns
+    -------
+    FirstPassage
+        The matrix ``G``, with the ``iterations`` taken and the ``residual``.
+
     Notes
     -----
     The iteration ``G <- (I - U(G))^-1 blocks[0]`` subtracts nothing and, started from a stochastic matrix, does not
     slow down as the drift nears zero. It does slow down when phases last long; Newton's method then takes over, with
-    the eigenvalue 1 of G shifted away.
+    the eigenvalue 1 of G shifted away. If that heads for a solution with negative entries, it starts again from 0,
+    from where it rises to G monotonically.
 
     References
     ----------
@@ -65,7 +73,9 @@ def first_passage(blocks: ArrayLike) -> FirstPassage:
     drift = balance(values.sum(axis=0), "blocks") @ (np.arange(-1, len(values) - 1) @ values.sum(axis=2))
     if drift > -check.CRITICAL_MARGIN:
         raise UnstableError(f"blocks must drift downwards, but the level changes by {drift:+.6g} a step on average")
-    return solve_first_passage(values if len(values) > 1 else np.concatenate([values, 0 * values]))
+    if len(values) == 1:
+        values = np.concatenate([values, np.zeros_like(values)])
+    return solve_first_passage(values)
 
 
 def solve_first_passage(blocks: Array) -> FirstPassage:
@@ -86,7 +96,10 @@ def solve_first_passage(blocks: Array) -> FirstPassage:
 
 
 def partial_sums(blocks: Array, passage: Array) -> Array:
-    """``sum(blocks[k] @ G**(k-1-j) for k > j)`` for each j: the ways of next being j levels up, never below that."""
+    """Horner's partial sums, ``sum(blocks[k] @ G**(k-1-j) for k > j)`` for each j.
+
+    They are the ways of next being j levels up, never below that.
+    """
     sums = blocks[1:].copy()
     for j in range(len(sums) - 2, -1, -1):
         sums[j] += sums[j + 1] @ passage
@@ -108,26 +121,64 @@ def _iterate(blocks: Array, passage: Array, limit: int) -> tuple[Array, int, boo
 
 
 def _newton(blocks: Array, passage: Array) -> tuple[Array, int]:
-    """Newton's method among the matrices whose rows sum to 1."""
-    size = np.inf
+    """Newton's method from a stochastic guess, or from a safer start if that guess leads it astray."""
+    passage, steps, settled = _newton_stochastic(blocks, passage)
+    if not settled:
+        passage, climbing = _newton_from_zero(blocks)
+        passage, finishing, settled = _newton_stochastic(blocks, passage)
+        steps += climbing + finishing
+    if not settled:
+        raise ConvergenceError(
+            f"Newton's method for the first-passage matrix did not settle in {steps} steps: the chain is too close to "
+            "instability for phases that last so long"
+        )
+    return passage, steps
+
+
+def _newton_stochastic(blocks: Array, passage: Array) -> tuple[Array, int, bool]:
+    """Newton's method among the matrices whose rows sum to 1. It is quick, but may head for a negative solution."""
+    size, setbacks = np.inf, 0
     for step in progress(range(1, _NEWTON_STEPS + 1), "Newton's method"):
         sums = partial_sums(blocks, passage)
-        correction = solve_sylvester(sums, passage - passage.mean(axis=0), blocks[0] + sums[0] @ passage - passage)
+        # Any distribution shifts the eigenvalue 1 away. The long-run one spreads no rounding into rare phases.
+        long_run = advance(passage.mean(axis=0)[None], passage, np.array([_LONG_RUN]))
+        correction = solve_sylvester(sums, passage - long_run, blocks[0] + sums[0] @ passage - passage)
+        earlier, size = size, np.abs(correction).max()
+        if (passage + correction).min() < -size / 100 and size > earlier / 2:
+            setbacks += 1
         passage = np.maximum(passage + correction, 0)
         passage /= passage.sum(axis=1, keepdims=True)
-        earlier, size = size, np.abs(correction).max()
         if size < 1e-13 or earlier / 2 < size < 1e-9:
-            return passage, step
-    raise ConvergenceError(f"Newton's method for the first-passage matrix did not settle in {_NEWTON_STEPS} steps")
+            return passage, step, True
+        if setbacks == 3:
+            break
+    return passage, step, False
+
+
+def _newton_from_zero(blocks: Array) -> tuple[Array, int]:
+    """Newton's method from 0, which rises to G without fail. It ends where rounding begins to hold it up."""
+    passage = np.zeros_like(blocks[0])
+    for step in progress(range(1, _NEWTON_STEPS + 1), "Newton's method"):  # noqa: B007
+        sums = partial_sums(blocks, passage)
+        correction = solve_sylvester(sums, passage, blocks[0] + sums[0] @ passage - passage)
+        passage = np.maximum(passage + correction, 0)
+        if passage.sum(axis=1).min() > 1 - 1e-6 or -correction.min() > correction.max() / 10:
+            break
+    return passage / passage.sum(axis=1, keepdims=True), step
 
 
 def solve_sylvester(left: Array, right: Array, target: Array) -> Array:
-    """Solve ``X - sum(left[j] @ X @ right**j) = target``, one column of the Schur form of `right` at a time."""
+    """Solve the generalised Sylvester equation ``X - sum(left[j] @ X @ right**j) = target``.
+
+    It takes one column of the Schur form of `right` at a time.
+    """
     from scipy.linalg import rsf2csf, schur
 
     terms, size, _ = left.shape
-    triangle, basis = rsf2csf(*schur(right))
-    powers = np.empty((terms, size, size), dtype=complex)
+    triangle, basis = schur(right)
+    if triangle.diagonal(-1).any():
+        triangle, basis = rsf2csf(triangle, basis)
+    powers = np.empty((terms, size, size), dtype=triangle.dtype)
     powers[0] = np.eye(size)
     for j in range(1, terms):
         powers[j] = powers[j - 1] @ triangle
@@ -135,9 +186,17 @@ def solve_sylvester(left: Array, right: Array, target: Array) -> Array:
     solution = target @ basis
     for column in range(size):
         known = (powers[:, :column, column] @ solution[:, :column].T).ravel()
-        diagonal = powers[:, column, column]
-        matrix = np.eye(size) - (diagonal.real @ flat + 1j * (diagonal.imag @ flat)).reshape(size, size)
-        solution[:, column] = np.linalg.solve(
-            matrix, solution[:, column] + wide @ known.real + 1j * (wide @ known.imag)
-        )
+        matrix = np.eye(size) - _times_real(powers[:, column, column], flat).reshape(size, size)
+        values = solution[:, column] + _times_real(known, wide.T)
+        if np.iscomplexobj(values) and not np.iscomplexobj(matrix):
+            parts = np.linalg.solve(matrix, np.column_stack([values.real, values.imag]))
+            solution[:, column] = parts[:, 0] + 1j * parts[:, 1]
+        else:
+            solution[:, column] = np.linalg.solve(matrix, values)
     return (solution @ basis.conj().T).real
+
+
+def _times_real(row: Array, matrix: Array) -> Array:
+    """The product of a row that may be complex with a real matrix, in real arithmetic, which is four times quicker."""
+    product = row.real @ matrix
+    return product + 1j * (row.imag @ matrix) if row.imag.any() else product

@@ -47,7 +47,7 @@ def stationary(matrix: ArrayLike) -> Array:
 
 
 def balance(flows: Array, name: str) -> Array:
-    """`stationary` without the checks. Only the entries off the diagonal are read."""
+    """The stationary distribution by GTH elimination, without checks. Only the entries off the diagonal are read."""
     size = len(flows)
     order = np.arange(size)
     work = flows.astype(float)
@@ -76,12 +76,15 @@ def _eliminate(work: Array) -> int:
         if leaving < 1e-250:
             return state
         work[:state, state] /= leaving
-        work[:state, :state] += work[:state, state, None] * work[state, :state]
+        origins: slice | Array = slice(state)
+        if state > _BLOCK and len(entering := np.flatnonzero(work[:state, state])) < state // 4:
+            origins = entering  # a sparse chain, such as a long cycle
+        work[origins, :state] += work[origins, state, None] * work[state, :state]
     return 0
 
 
 def visits(moves: Array, exits: Array | None = None) -> Array:
-    """The inverse of ``I - moves``: the expected visits to each state before the chain leaves.
+    """The fundamental matrix of an absorbing chain, ``(I - moves)^-1``: the expected visits to each state.
 
     With `exits`, the chance of leaving from each state, the diagonal of `moves` is not read and nothing is subtracted.
     Without it only the pivots involve a subtraction. Either way the result has no negative entry.

@@ -6,7 +6,7 @@ from ._first_passage import solve_first_passage
 from ._gth import Trapped, balance, visits
 from ._levels import Levels
 from ._powers import advance
-from ._reflected import merged_blocks, reflected_walk
+from ._reflected import merged_blocks, ramaswami, reflected_walk
 from ._skip_free import skip_free
 from ._structure import period
 
@@ -19,6 +19,7 @@ __all__ = [
     "merged_blocks",
     "passage_series",
     "period",
+    "ramaswami",
     "reflected_walk",
     "skip_free",
     "solve_first_passage",

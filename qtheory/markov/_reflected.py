@@ -11,11 +11,17 @@ from ._levels import Levels
 
 
 def reflected_walk(steps: Array, down: int) -> tuple[Levels, FirstPassage]:
-    """The steady state of ``level <- max(level + k - down, 0)``, where ``steps[k]`` moves the phase; and its matrix G.
+    """A chain of M/G/1 type: the steady state of ``level <- max(level + k - down, 0)``, and its matrix G.
 
-    The walk must drift downwards. Runs of `down` levels are merged, so that it falls by at most one merged level a
-    step: level n is group ``n % down`` of merged level ``n // down``. The rest is Ramaswami's recursion.
+    ``steps[k]`` moves the phase, and the walk must drift downwards. Runs of `down` levels are merged, so that it falls
+    by at most one merged level a step: level n is group ``n % down`` of merged level ``n // down``.
     """
+    first, weights, passage = ramaswami(steps, down)
+    return Levels(first, weights, groups=down), passage
+
+
+def ramaswami(steps: Array, down: int) -> tuple[Array, Array, FirstPassage]:
+    """Ramaswami's recursion for that walk: the law at level 0 and the weights that `Levels` takes, and G."""
     size = steps.shape[1]
     blocks = _merged(steps, down)
     solution = solve_first_passage(blocks)
@@ -23,7 +29,7 @@ def reflected_walk(steps: Array, down: int) -> tuple[Levels, FirstPassage]:
     bottom = sums[0].copy()
     bottom[:, :size] += blocks[0].reshape(-1, down, size).sum(axis=1)
     weights = sums[1:] @ visits(sums[0], blocks[0].sum(axis=1))
-    return Levels(balance(bottom, "the lowest level"), weights, groups=down), solution
+    return balance(bottom, "the lowest level"), weights, solution
 
 
 def merged_blocks(terms: int, down: int) -> int:

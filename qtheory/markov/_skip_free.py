@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from itertools import zip_longest
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ._gth import Trapped, balance, visits
 
 
 def skip_free(row: Callable[[int], Sequence[Array]], top: int, name: str) -> list[Array]:
-    """The steady state by level, each probability with full relative accuracy.
+    """The steady state of a level-dependent chain of M/G/1 type, by level, with full relative accuracy.
 
     ``row(n)`` gives the blocks from level n to levels n - 1, n, n + 1, ..., none beyond `top`; the first is not read at
     level 0. Their entries may be probabilities or rates. Levels are censored from the top down, without subtraction.
@@ -39,7 +40,7 @@ def skip_free(row: Callable[[int], Sequence[Array]], top: int, name: str) -> lis
     logs = [0.0] * (floor + 1)  # each level is scaled to a sum of 1, so that no long climb overflows
     for level in range(floor + 1, top + 1):
         flows = [levels[-1] @ block for block in row(level - 1)[2:]]
-        inflows = [a + b for a, b in zip(flows, inflows, strict=False)] + flows[len(inflows) :] + inflows[len(flows) :]
+        inflows = [new + old for new, old in zip_longest(flows, inflows, fillvalue=0)]
         arriving = inflows[-1] if inflows else np.zeros(len(stays[level]))
         for ahead in range(len(inflows) - 1, 0, -1):
             arriving = inflows[ahead - 1] + arriving @ falls[level + ahead]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import combinations
 from typing import Any
 
@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._types import Array
 from ..errors import ConvergenceError, ModelError, TooLargeError, UnstableError
-from ..traffic._internal import on_off_values
+from ..traffic._internal import on_off_shortfalls, on_off_values
 from . import closed_forms
+from ._domain import unchecked
 from ._exact import pole_system
 from ._exact.ibps import IBPs
 from ._exact.poles import TOLERABLE
@@ -54,7 +55,8 @@ def daley_peaks(rate: Array, second: Array, test_rate: Array, mean: Array) -> tu
 
     def misfit(peak: Array, i: Array) -> Array:
         with np.errstate(all="ignore"):
-            return ibp_test_mean(rate[i], peak, daley_gamma(rate[i], second[i], peak), test_rate[i]) / mean[i] - 1
+            gamma = unchecked(daley_gamma)(rate[i], second[i], peak)
+            return unchecked(ibp_test_mean)(rate[i], peak, gamma, test_rate[i]) / mean[i] - 1
 
     every = np.arange(len(rate))
     below, above = misfit(low, every), misfit(np.ones(len(rate)), every)
@@ -62,6 +64,14 @@ def daley_peaks(rate: Array, second: Array, test_rate: Array, mean: Array) -> tu
     if len(inner := np.flatnonzero((below * above < 0) & (np.abs(above) >= 1e-11))):
         peaks[inner] = roots(lambda peak, i: misfit(peak, inner[i]), low[inner], 1.0, len(inner))
     return peaks, misfit(peaks, every)
+
+
+def _columns(held: Any, sources: int) -> list[int]:
+    """Check a list of the columns to hold."""
+    columns = [check.count("each of held", column, least=0) for column in np.ravel(np.array(list(held), dtype=object))]
+    if len(set(columns)) < len(columns) or max(columns, default=0) >= sources:
+        raise ModelError(f"held must list different columns from 0 to {sources - 1}, got {columns}")
+    return columns
 
 
 class IBPProblems:
@@ -89,7 +99,7 @@ class IBPProblems:
             raise ModelError("rates, peaks and gammas must each have one row per problem and one column per source")
         if not ((self.rates > 0) & (self.rates <= self.peaks) & (self.peaks <= 1)).all():
             raise ModelError("each of rates must be above 0 and at most its peak, and each of peaks at most 1")
-        if not ((self.gammas < 1) & ((self.gammas >= 0) | (self.peaks == 1))).all():
+        if not (np.isfinite(self.gammas) & (self.gammas < 1) & ((self.gammas >= 0) | (self.peaks == 1))).all():
             raise ModelError("each of gammas must be below 1, and at least 0 unless its peak is 1")
         if ((1 - self.gammas) * self.rates / self.peaks > 1 + 1e-9).any():
             raise ModelError("each of gammas must leave its source a chance of at most 1 of turning on; raise it")
@@ -100,30 +110,69 @@ class IBPProblems:
         self.memories = self.rates * (self.peaks - self.rates) * self.gammas / (1 - self.gammas)
 
     def marginal(self) -> Array:
-        """The means and the variances of the queue, as two rows, with every source made Bernoulli."""
+        """The moments with every source made Bernoulli.
+
+        Returns
+        -------
+        ndarray, shape (2, problems)
+            The means and the variances of the queues.
+
+        References
+        ----------
+        .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, equations A.6-A.14.
+        """
         variance = closed_forms._memoryless_variance(self.load, self._pairs, self._triples)
         return np.array([self._pairs / (2 * (1 - self.load)), variance])
 
     def exact(self) -> Array:
-        """The exact means and variances, by the pole method."""
+        """The exact moments, by the pole method, with a relative error below 1e-7.
+
+        Returns
+        -------
+        ndarray, shape (2, problems)
+            The means and the variances of the queues.
+
+        Raises
+        ------
+        ConvergenceError
+            If rounding leaves any problem a larger error, as it does within about 1e-8 of full load.
+
+        References
+        ----------
+        .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, equations 3.8-3.26.
+        """
         return self._subset_sums(np.arange(self.rates.shape[1])[None])
 
     def expansion(self, order: int, held: int | ArrayLike = 0) -> Array:
-        """The means and variances of each order up to `order`, from the lowest: shape (orders, 2, problems).
+        """The k-th order approximations up to `order`. Each is a sum of exact terms, checked as in `exact`.
 
-        `held` sources keep their memory in every term and count towards the order. Give their number, to hold those
-        with the largest `memories`, or a list of their columns.
+        Parameters
+        ----------
+        order : int
+            The most sources that keep their memory in one term.
+        held : int or list of int
+            Sources that keep their memory in every term and count towards the order. Give their number, to hold those
+            with the largest `memories`, or a list of their columns.
+
+        Returns
+        -------
+        ndarray, shape (orders, 2, problems)
+            The means and the variances at each order, from the lowest.
+
+        References
+        ----------
+        .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, equations 3.71-3.75.
         """
         sources = self.rates.shape[1]
-        if np.ndim(held):
-            first = [int(column) for column in np.ravel(held)]
+        if isinstance(held, Iterable) and not (isinstance(held, np.ndarray) and held.ndim == 0):
+            first = _columns(held, sources)
             ranks = np.tile([*first, *(i for i in range(sources) if i not in first)], (len(self.load), 1))
             held = len(first)
         else:
             ranks, held = np.argsort(-self.memories, axis=1, kind="stable"), check.count("held", held, least=0)
-        order = min(check.count("order", order, least=held), sources)
         if held > sources:
             raise ModelError(f"held may be at most the number of sources, {sources}")
+        order = min(check.count("order", order, least=held), sources)
         if math.comb(sources - held, min(order - held, (sources - held) // 2)) * (4**order + 50 * sources) > _MOST_WORK:
             raise TooLargeError(f"order={order} has too many terms for {sources} sources; lower it, or hold some")
         ranked = IBPProblems(*(np.take_along_axis(x, ranks, 1) for x in (self.rates, self.peaks, self.gammas)))
@@ -160,7 +209,6 @@ class IBPProblems:
 
     def _solve(self, rows: Array, columns: Array) -> Array:
         found = pole_system.solve(self._sources(rows, columns), _TOLERANCE)
-        # Close to full load the rounding of the rates themselves is magnified, whatever the method.
         if not found.error.max() < TOLERABLE:
             worst = found.error.argmax()
             raise ConvergenceError(
@@ -170,16 +218,40 @@ class IBPProblems:
         return found.moments
 
     def output_fit(self) -> Array:
-        """The peaks and the gammas, as two rows, of the IBPs that `Output.fit` gives for the outputs by default."""
+        """The IBPs that `Output.fit` gives for the outputs by default.
+
+        Returns
+        -------
+        ndarray, shape (2, problems)
+            Their peaks and their gammas.
+
+        References
+        ----------
+        .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, chapter 7; the variance is that of 7.9-7.15.
+        """
         test_rate = (1 - self.load) / 2
-        pairs = zip((self.rates, self.peaks, self.gammas), (test_rate, test_rate, 0 * test_rate), strict=True)
-        tested = IBPProblems(*map(np.column_stack, pairs))._subset_sums(np.arange(self.rates.shape[1])[None])
+        with_test_source = IBPProblems(
+            np.column_stack([self.rates, test_rate]),
+            np.column_stack([self.peaks, test_rate]),
+            np.column_stack([self.gammas, np.zeros_like(test_rate)]),
+        )
+        tested = with_test_source._subset_sums(np.arange(self.rates.shape[1])[None])
         second = (self.rates * (1 - self.rates) + 2 * self.memories).sum(axis=1)
         peaks = daley_peaks(self.load, second, test_rate, tested[0] - self.exact()[0])[0]
-        return np.array([peaks, daley_gamma(self.load, second, peaks)])
+        return np.array([peaks, unchecked(daley_gamma)(self.load, second, peaks)])
 
     def empty_vector(self) -> Array:
-        """The means and variances if an empty system said no more about the phases than a slot without cells (3.69)."""
+        """The moments if an empty system said no more about the phases than a slot without cells.
+
+        Returns
+        -------
+        ndarray, shape (2, problems)
+            The means and the variances of the queues.
+
+        References
+        ----------
+        .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, equations 3.68-3.70.
+        """
         rate, peak, gamma, load = self.rates, self.peaks, self.gammas, self.load
         active = rate * (1 - peak) / (peak * (1 - rate))  # each source's chance of being on, given no cell
         gap, odds, scale = peak - rate, gamma / (1 - gamma), gamma / (1 - gamma) ** 2
@@ -196,31 +268,72 @@ class IBPProblems:
         variance = curve + lingering + third / (3 * (1 - load)) + (1 + second / (1 - load)) * mean - mean**2
         return np.array([mean, variance])
 
-    def _eigenvalues(self, z: Array, rows: Any = slice(None)) -> Array:
+    def _shortfalls(self, beyond: Array, rows: Any = slice(None)) -> Array:
+        """What each source's dominant eigenvalue lacks of 1 at ``z = 1 + beyond``."""
         rate, peak, gamma = self.rates[rows], self.peaks[rows], self.gammas[rows]
-        return on_off_values((1 - gamma) * rate / peak, (1 - gamma) * (1 - rate / peak), 1 + peak * (z[:, None] - 1))[0]
+        turn_on, turn_off = (1 - gamma) * rate / peak, (1 - gamma) * (peak - rate) / peak
+        return on_off_shortfalls(turn_on, turn_off, -peak * beyond[:, None])[0]
 
     def decay(self) -> Array:
-        """The exact factor by which the tail of each queue shrinks from one level to the next (3.32)."""
+        """The exact factor by which the tail of each queue shrinks from one level to the next.
+
+        Returns
+        -------
+        ndarray, shape (problems,)
+            0 for a single source, whose cells never wait.
+
+        References
+        ----------
+        .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, equation 3.32.
+        """
+        if self.rates.shape[1] == 1:
+            return np.zeros(len(self.load))
 
         def excess(s: Array, rows: Array) -> Array:
-            return np.log(self._eigenvalues(np.exp(s), rows)).sum(axis=1) / s - 1
+            return np.log1p(-self._shortfalls(np.expm1(s), rows)).sum(axis=1) / s - 1
 
-        return np.exp(-roots(excess, 1e-9, 200.0, len(self.load)))
+        return np.exp(-roots(excess, 1e-30, 200.0, len(self.load)))
 
-    def xiong_bruneel(self, decay: Array) -> Array:
-        """Xiong and Bruneel's bound on the height of the tail, for its exact `decay` (3.37-3.40)."""
+    def xiong_bruneel(self, decay: ArrayLike) -> Array:
+        """Xiong and Bruneel's bound on the height of the tail.
+
+        Parameters
+        ----------
+        decay : array_like, shape (problems,)
+            The exact decay of each problem, as `decay` gives it.
+
+        Returns
+        -------
+        ndarray, shape (problems,)
+
+        References
+        ----------
+        .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, equations 3.37-3.40.
+        """
+        decay = check.points("decay", decay)
+        if decay.shape != self.load.shape or not ((decay > 0) & (decay < 1)).all():
+            raise ModelError(
+                f"decay must hold {len(self.load)} numbers above 0 and below 1, one per problem, as .decay() gives them"
+            )
         rate, peak, gamma, z = self.rates, self.peaks, self.gammas, 1 / decay[:, None]
-        own, emitted, stay_on = self._eigenvalues(1 / decay), 1 + peak * (z - 1), gamma + (1 - gamma) * rate / peak
+        own = 1 - self._shortfalls(1 / decay - 1)
+        emitted, stay_on = 1 + peak * (z - 1), gamma + (1 - gamma) * rate / peak
         apart = 2 * own - (rate + (peak - rate) * gamma) * (z - 1) - 1 - gamma
         slope = own.prod(axis=1) * (peak * (stay_on * own - gamma) / (apart * own)).sum(axis=1)
         upper = ((peak - rate) * (1 - gamma) * z + (1 - peak) * (own - gamma)) / ((1 - rate) * (1 - gamma) * emitted)
         return decay * (1 - self.load) * (upper * (own - emitted * gamma) / apart).prod(axis=1) / (slope - 1)
 
     def mmpp_match(self) -> tuple[Array, Array, Array]:
-        """The two Poisson rates and the gamma of the matching two-state source (3.53-3.55, 3.58).
+        """The two-state Poisson source that matches each problem's sources.
 
-        The lower rate can come out negative. The formulas for the queue are then used formally.
+        Returns
+        -------
+        low, high, gamma : ndarray, shape (problems,)
+            Its two rates and its gamma. The lower rate can come out negative; `mmpp_queue` then uses it formally.
+
+        References
+        ----------
+        .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, equations 3.46-3.58.
         """
         variance, peaked = (self.rates * (1 - self.rates)).sum(axis=1), self.peaks.sum(axis=1) / self.load
         memory = self.memories.sum(axis=1)
@@ -231,7 +344,22 @@ class IBPProblems:
         )
 
     def mmpp_queue(self, *, marginal_fix: bool = False) -> Array:
-        """The means and variances for that source (3.59-3.67), or with the memoryless part of the real sources."""
+        """The moments for the source of `mmpp_match`.
+
+        Parameters
+        ----------
+        marginal_fix : bool
+            Replace the part that is there without memory by that of the real sources.
+
+        Returns
+        -------
+        ndarray, shape (2, problems)
+            The means and the variances of the queues.
+
+        References
+        ----------
+        .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, equations 3.59-3.67.
+        """
         (p0, p1, g), lam = self.mmpp_match(), self.load
         busy = (lam - p0) / (p1 - p0)
         up, down = (1 - g) * busy, (1 - g) * (1 - busy)

@@ -24,6 +24,8 @@ class Phased(Protocol):
     def matrices(self) -> Array: ...
     @property
     def stationary(self) -> Array: ...
+    @property
+    def _independent_counts(self) -> Array | None: ...
 
 
 class OnOff(NamedTuple):
@@ -46,6 +48,8 @@ def essential(source: Phased) -> tuple[Array, Array]:
 
     A source whose slots are independent comes back with a single phase.
     """
+    if (counts := source._independent_counts) is not None:
+        return counts[:, None, None], np.ones(1)
     kept = np.flatnonzero(source.stationary)
     matrices = source.matrices[:, kept[:, None], kept]
     matrices = matrices[: np.flatnonzero(matrices.any(axis=(1, 2)))[-1] + 1]
@@ -119,3 +123,41 @@ class Kind:
         # These sum to (eta2 + eta1) / (2 eta1) and (eta3 + 3 eta2 + 2 eta1) / (6 eta1).
         once, twice = float(second.sum()), float((second @ remaining).sum())
         return Bursts(1 - 1 / (float(self.stationary[0]) * once), 6 * (twice - once) + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class CyclicKind(Kind):
+    """A `Cyclic` source with `burst` cells in a `length` of over two slots. Its sizes are known without matrices."""
+
+    burst: int = 1
+    length: int = 3
+
+    @property
+    def most_cells(self) -> int:
+        """One."""
+        return 1
+
+    @property
+    def phases(self) -> int:
+        """The number of phases of all the copies together, lumped."""
+        return lumped_size(self.length, self.copies)
+
+    @cached_property
+    def period(self) -> int:
+        """The length of the cycle."""
+        return self.length
+
+    @cached_property
+    def on_off(self) -> None:
+        """It is no IBP."""
+        return None
+
+    @property
+    def stay_silent(self) -> float:
+        """If it is phase-geom, its silences last one slot."""
+        return 0.0
+
+    @cached_property
+    def bursts(self) -> Bursts | None:
+        """With a single silent slot it is phase-geom, with bursts of a fixed length."""
+        return Bursts(-1.0, float(self.burst) ** 2) if self.burst == self.length - 1 else None

@@ -54,7 +54,8 @@ def lump_slotted(matrices: Array, copies: int) -> Array:
     if copies == 1:
         return matrices
     transition = matrices.sum(axis=0)
-    emissions = matrices.sum(axis=1) / transition.sum(axis=0)
+    entering = transition.sum(axis=0)  # 0 for a phase so rare that every way into it has underflowed
+    emissions = matrices.sum(axis=1) / np.where(entering > 0, entering, 1)
     if not np.allclose(transition * emissions[:, None], matrices, rtol=1e-14, atol=0):
         return _lump(matrices, copies)
     # The count depends only on the new phase, so phases and counts can be lumped apart, which is far cheaper.
@@ -79,8 +80,8 @@ def join_slotted(first: Array, second: Array) -> Array:
 
 def convolve_copies(pmf: Array, copies: int) -> Array:
     """The distribution of the sum of `copies` independent counts, without the terms that underflow."""
-    if copies == 1:
-        return pmf
+    if copies <= 1:
+        return pmf if copies else np.ones(1)
     half = convolve_copies(pmf, copies // 2)
     total = np.trim_zeros(np.convolve(np.convolve(half, half), pmf if copies % 2 else [1.0]), "b")
     return total / total.sum()

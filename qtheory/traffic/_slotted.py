@@ -143,6 +143,11 @@ class SlottedSource(Source):
         """How a superposition should see this source, if its matrices are too costly to be asked."""
         return None
 
+    @property
+    def _independent_counts(self) -> Array | None:
+        """The law of a slot's count, if the slots are known to be independent without a look at the matrices."""
+        return None
+
     def _sampler(self, rng: np.random.Generator) -> Callable[[int], Array]:
         """A function that gives the counts of the next so many slots, starting in the steady state."""
         from ._sampling import MarkedChain

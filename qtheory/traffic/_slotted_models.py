@@ -15,6 +15,7 @@ from ..distributions._internal import raw_moment
 from ..errors import ModelError, TooLargeError
 from ..markov._internal import Trapped, balance, visits
 from ._eigen import Eigensystem, eigensystem, on_off_eigen
+from ._kinds import CyclicKind, Kind
 from ._slotted import SlottedSource, argument
 
 #: Slack for a parameter that sits on its bound but was computed with rounding.
@@ -176,7 +177,7 @@ class PhaseGeom(SlottedSource):
 
     def __init__(self, rate: float, alpha: ArrayLike, T: ArrayLike) -> None:
         rate = check.positive("rate", rate)
-        alpha, T = check.pmf("alpha", alpha), check.nonnegative("T", check.array("T", T, 2))
+        alpha, T = check.pmf("alpha", alpha, like=T), check.nonnegative("T", check.array("T", T, 2))
         if len(T) != len(alpha):
             raise ModelError(
                 f"alpha has {len(alpha)} entries, so T must be {len(alpha)} by {len(alpha)}, not {T.shape}"
@@ -200,7 +201,7 @@ class PhaseGeom(SlottedSource):
     @classmethod
     def from_bursts(cls, rate: float, pmf: ArrayLike) -> PhaseGeom:
         """The source whose bursts last n + 1 slots with probability ``pmf[n]``."""
-        lengths = np.trim_zeros(check.pmf("pmf", pmf), "b")
+        lengths = np.trim_zeros(check.pmf("pmf", check.unlabelled("pmf", pmf, "pmf[0] is a burst of one slot")), "b")
         if len(lengths) > _LONGEST_BURST:
             raise TooLargeError(f"pmf may have at most {_LONGEST_BURST} entries; give longer bursts by alpha and T")
         return cls(rate, lengths, np.eye(len(lengths), k=-1))
@@ -226,7 +227,7 @@ class PhaseGeom(SlottedSource):
     def _matrices(self) -> Array:
         start = min(self.rate / ((1 - self.rate) * self.burst_length), 1.0)
         transition = np.block([[np.array([[1 - start]]), start * self.alpha[None]], [self._ends[:, None], self.T]])
-        return _binary(transition, np.sign(np.arange(len(transition))))
+        return _binary(transition, np.append(0.0, np.ones(len(self.T))))
 
     def _stationary(self) -> Array:
         return np.append(1 - self.rate, self.rate * self.alpha @ self._visits / self.burst_length)
@@ -257,8 +258,26 @@ class Cyclic(SlottedSource):
         require_matrices(2, self.period, f"the slots of period={self.period}")
         return _binary(np.roll(np.eye(self.period), 1, axis=1), self._active(np.arange(self.period)))
 
+    @property
+    def phases(self) -> int:
+        """The number of phases, which is the period."""
+        return self.period
+
     def _stationary(self) -> Array:
         return np.full(self.period, 1 / self.period)
+
+    def _marginal(self) -> Array:
+        return np.array([self.period - self.burst, self.burst]) / self.period
+
+    @property
+    def _independent_counts(self) -> Array | None:
+        return None if 0 < self.burst < self.period else np.trim_zeros(self.marginal, "b")
+
+    @property
+    def _own_kind(self) -> Kind | None:
+        if self.period > 2 and self._independent_counts is None:
+            return CyclicKind(self, burst=self.burst, length=self.period)
+        return None
 
     def eigensystem(self, z: complex) -> Eigensystem:
         """The eigenvalues and eigenvectors of D(z) in closed form: the roots of ``omega**period = z**burst``."""
@@ -309,6 +328,7 @@ class DBMAP(SlottedSource):
         balance(moves, "transition")
         if not hasattr(pmfs, "__len__") or len(pmfs) != len(moves):
             raise ModelError(f"pmfs must hold one pmf for each of the {len(moves)} phases of transition")
+        pmfs = check.by_phase("pmfs", pmfs, like=transition)
         rows = [check.pmf(f"pmfs[{phase}]", pmf) for phase, pmf in enumerate(pmfs)]
         longest = max(map(len, rows))
         return cls(modulated(moves, np.array([np.pad(row, (0, longest - len(row))) for row in rows])))

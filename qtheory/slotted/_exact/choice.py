@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -13,23 +15,35 @@ from ...errors import ConvergenceError, ModelError
 from .._core.link import Link
 from .._core.results import SlottedResult, limited, unlimited
 from . import closed_form, elimination, inversion, iteration, matrix_analytic, outages, poles
+from .rare_phases import Trimmed
 
-#: The pole method is left for the matrix-analytic one when its estimated error is above the first figure, and its
-#: answer is refused above the second.
-_GOOD, _TOLERABLE = 1e-10, 1e-7
+#: The pole method is left for the matrix-analytic one when its error may be above this.
+_GOOD = 1e-10
 
 #: Up to this many phases the matrix-analytic method is the quicker way to the whole distribution.
 _FEW_PHASES = 128
 
+#: With more copies of a source than this, further digits are slow to compute and may not mend the pole method.
+_FEW_COPIES = 32
+
 
 def _whole_queue(link: Link, found: poles.Poles | None = None) -> DiscreteDistribution:
     """The distribution of the queue, for a result that began with its two moments."""
-    if link.arrivals.phases > _FEW_PHASES and poles.applies(link) and poles.in_reach(link):
+    if Trimmed(link).phases > _FEW_PHASES and poles.applies(link) and poles.in_reach(link):
         try:
-            return inversion.invert(link.arrivals, found or poles.find(link))
+            found = found or poles.find(link)
         except ConvergenceError:
-            if not matrix_analytic.in_reach(link):
-                raise
+            return _without_inversion(link)
+        return inversion.invert(link.arrivals, found, partial(_without_inversion, link))
+    return matrix_analytic.solve(link).queue
+
+
+def _without_inversion(link: Link) -> DiscreteDistribution:
+    if not matrix_analytic.in_reach(link):
+        raise ConvergenceError(
+            "the queue's transform could not be inverted to eight digits there. The mean and the variance are still "
+            "exact; for the distribution use qt.simulate, or fewer kinds of source."
+        )
     return matrix_analytic.solve(link).queue
 
 
@@ -42,14 +56,14 @@ def _by_closed_form(link: Link) -> SlottedResult:
 
 
 def _from_poles(link: Link, found: poles.Poles) -> SlottedResult:
-    if not found.error < _TOLERABLE:
+    if not found.error < poles.TOLERABLE:
         instead = (
             "method='matrix-analytic'" if matrix_analytic.in_reach(link) else "qt.simulate, or fewer kinds of source"
         )
         raise ConvergenceError(f"rounding leaves the pole method an error of about {found.error:.0e}; use {instead}")
     rest = partial(_whole_queue, link, found)
     queue = DeferredDiscrete.from_moments(mean=found.mean, variance=found.variance, rest=rest)
-    return unlimited(link, "poles", queue, residual=found.residual)
+    return unlimited(link, "poles", queue, residual=found.residual, iterations=found.iterations)
 
 
 def _by_poles(link: Link) -> SlottedResult:
@@ -77,7 +91,17 @@ def solve(link: Link, method: str | None = None, **options: Any) -> SlottedResul
         return uninterrupted(link)
     if link.capacity is not None and options:
         raise ModelError(f"with outages and a capacity, solve() takes no options; got {', '.join(options)}")
+    _require_reach_with_outages(link)
     return outages.solve(link, uninterrupted, method)
+
+
+def _require_reach_with_outages(link: Link) -> None:
+    """Refuse outages with too many phases before their matrices are built."""
+    if link.capacity is not None:
+        elimination.require_walk(link, link.capacity, 2 * link._offered.phases)
+    elif link.load < 1 and not (closed_form.gives_moments(plain := link._uninterrupted) or poles.applies(plain)):
+        arrivals = Trimmed(plain)
+        matrix_analytic.require_reach(plain, arrivals.most_cells, arrivals.phases)
 
 
 def _cheapest(link: Link) -> SlottedResult:
@@ -90,9 +114,10 @@ def _cheapest(link: Link) -> SlottedResult:
     if poles.applies(link):
         if not matrix_analytic.in_reach(link):
             return _by_poles(link)
-        try:
-            if poles.in_reach(link) and (found := poles.find(link)).error < _GOOD:
-                return _from_poles(link, found)
-        except ConvergenceError:
-            pass
+        if poles.in_reach(link):
+            good = min(max(_GOOD, matrix_analytic.expected_error(link)), poles.TOLERABLE)
+            few = all(kind.copies <= _FEW_COPIES for kind in link.arrivals._kinds)
+            with suppress(ConvergenceError):
+                if (found := poles.find(link, _GOOD if few else math.inf)).error < good:
+                    return _from_poles(link, found)
     return matrix_analytic.solve(link)

@@ -11,28 +11,32 @@ from .._core.limits import require_capacity, too_large
 from .._core.link import Link
 from .._core.results import SlottedResult, limited
 from .._core.slot import arrive, serve
+from .rare_phases import Trimmed
 
 _MOST_PLACES = 10**6
 
 
-def require_walk(link: Link, capacity: int, phases: int) -> None:
-    """Refuse a walk with this many phases if it would take too long."""
+def require_walk(link: Link, capacity: int, phases: int, most_cells: int | None = None) -> None:
+    """Refuse a walk with this many phases if it would take too long. `most_cells` is by default that of the arrivals."""
+    if most_cells is None:
+        most_cells = link.arrivals._most_cells
     if capacity > _MOST_PLACES:
         raise TooLargeError(f"capacity may be at most {_MOST_PLACES:,}; use capacity=None and read .queue.sf(n)")
     top = capacity - link.servers
-    down, up = min(link.servers, top), min(max(link.arrivals._most_cells - link.servers, 1), top)
+    down, up = min(link.servers, top), min(max(most_cells - link.servers, 1), top)
     band = (down + 1) * (up + 1)
     kept = top * (1 + (up if link.load > 1 else down))
     if (kept + 3 * band) * phases**2 > MOST_NUMBERS or (top + 1) * band * phases**3 > MOST_WORK:
         limit = f"with capacity={capacity} it would pass {MOST_NUMBERS * 8e-9:.0f} GB or {MOST_WORK:.0e} operations"
-        raise too_large(link, "elimination", limit, "a smaller capacity or none, ")
+        raise too_large(link._uninterrupted, "elimination", limit, "a smaller capacity or none, ")
 
 
 def solve(link: Link) -> SlottedResult:
     """Solve a finite buffer."""
     capacity = require_capacity(link, "elimination")
-    require_walk(link, capacity, link.arrivals.phases)
-    matrices = link.arrivals.matrices
+    arrivals = Trimmed(link)
+    require_walk(link, capacity, arrivals.phases, arrivals.most_cells)
+    matrices = arrivals.matrices()
     try:
         joint = clipped_walk(matrices, link.servers, capacity - link.servers, rising=link.load > 1)
     except ModelError:

@@ -2,98 +2,59 @@
 
 This serves IBP sources with more phases than the matrix-analytic method can take. The generating function of the
 tails is sampled on the circle through its dominant pole. On that circle the coefficients are the tails divided by their
-geometric decay, all of one size, so a single FFT gives far tails with the same relative accuracy as near ones.
+geometric decay, all of one size, so a single FFT gives far tails with the same relative accuracy as near ones. Bursts
+too long for an FFT are left to `panels`.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from ..._progress import progress
-from ..._types import Array
+from ...distributions import DiscreteDistribution
 from ...distributions._internal import Tabulated
 from ...errors import ConvergenceError
 from ...traffic import Superposition
-from ...traffic._internal import on_off_eigen, on_off_values
+from . import spectral
+from .decay import log_pole
+from .panels import PanelQueue
 from .poles import Poles, on_off_kinds
 
 _FLAT = 1e-9
-_MOST_SAMPLES = 2**28  # points times phases
+
+#: An FFT may have this many points, or as many as make this many terms with the phases.
+_FEW_POINTS, _MOST_TERMS = 2**12, 2**23
 
 
-def dominant_pole(arrivals: Superposition) -> float:
-    """The root above 1 of ``z = delta(z)``. The tail of the queue shrinks by its reciprocal at each step."""
-    from scipy.optimize import brentq
-
-    def excess(s: float) -> float:
-        z = np.exp(s)
-        growth = math.log(np.polyval(arrivals._background[::-1], z))
-        for (turn_on, turn_off, peak), copies in on_off_kinds(arrivals):
-            growth += copies * math.log(on_off_values(turn_on, turn_off, 1 - peak + peak * z)[0])
-        return growth / s - 1
-
-    high = 1e-10
-    while excess(high) < 0:
-        high *= 2
-    if high == 1e-10:
-        raise ConvergenceError("the tail of the queue decays too slowly for double precision")
-    return math.exp(brentq(excess, high / 2, high, xtol=1e-17, rtol=1e-15))
-
-
-def _symmetric_power(vectors: Array, copies: int) -> Array:
-    """The lumped form of the Kronecker power of (..., 2, 2) matrices whose columns are vectors.
-
-    Entry [k, r] adds up, over all ways of giving r of the sources the second vector, the product of their entries
-    when k sources are active.
-    """
-    power = vectors
-    for present in range(2, copies + 1):
-        rest = np.concatenate([power, power[..., -1:, :]], axis=-2)
-        own = vectors[..., [0] * present + [1], :]
-        power = np.zeros((*rest.shape[:-1], present + 1), dtype=vectors.dtype)
-        power[..., :-1] = own[..., :1] * rest
-        power[..., 1:] += own[..., 1:] * rest
-    return power
-
-
-def _tail_transform(arrivals: Superposition, empty: Array, z: Array) -> Array:
-    """``sum(P(queue > n) z**n)``, from the spectral form of the queue equation."""
-    weights = empty.reshape(1, -1, 1)  # by point, by phase not yet summed over, by choice of eigenvalues so far
-    eigenvalues: Array = np.polyval(arrivals._background[::-1], z)[:, None]
-    for (turn_on, turn_off, peak), copies in on_off_kinds(arrivals):
-        values, right = on_off_eigen(turn_on, turn_off, 1 - peak + peak * z)
-        parts = right * np.linalg.solve(right, np.ones(2))[:, None, :]  # the two columns add up to ones
-        weights = weights.reshape(len(weights), copies + 1, -1).swapaxes(1, 2) @ _symmetric_power(parts, copies)
-        small = np.arange(copies + 1)
-        own: Array = values[:, :1] ** small[::-1] * values[:, 1:] ** small
-        eigenvalues = (eigenvalues[:, :, None] * own[:, None, :]).reshape(len(z), -1)
-    return (weights.reshape(len(z), -1) / (z[:, None] - eigenvalues)).sum(axis=1) - 1 / (z - 1)
-
-
-def invert(arrivals: Superposition, poles: Poles) -> Tabulated:
-    """The distribution of the queue. Its tails have about eight right digits, or a ConvergenceError is raised."""
-    radius, points, ripple = dominant_pole(arrivals), 256, math.inf
-    while points * arrivals.phases <= _MOST_SAMPLES:
+def _by_fft(arrivals: Superposition, poles: Poles, pole: float) -> Tabulated | None:
+    """The distribution, if an FFT of moderate size reaches its geometric tail. `pole` is a logarithm."""
+    if pole < 1e-6:  # a table's ratio would be too close to 1 to hold the digits of the decay
+        return None
+    most = max(_FEW_POINTS, _MOST_TERMS // arrivals.phases)
+    slowest = min(source.turn_on + source.turn_off for source, _ in on_off_kinds(arrivals))
+    points = 256
+    while max(points, 10 / slowest) <= most:
         # The points straddle the pole, which therefore adds half of its weight to every coefficient.
-        z = radius * np.exp(1j * np.pi * np.arange(1, points, 2) / points)
-        pieces = np.array_split(z, 1 + points * arrivals.phases // 2**17)
-        upper = np.concatenate(
-            [_tail_transform(arrivals, poles.solution, piece) for piece in progress(pieces, "inverting")]
-        )
+        upper = spectral.tail_transform(arrivals, poles.solution, pole + 1j * np.pi * np.arange(1, points, 2) / points)
         spectrum = np.fft.fft(np.append(upper, upper[::-1].conjugate())) / points
         scaled = (spectrum * np.exp(-1j * np.pi * np.arange(points) / points)).real
         far = scaled[points // 2 : 3 * points // 4]
-        ripple = np.ptp(far) / abs(far.mean())
-        if ripple < _FLAT:
-            tails = (scaled[: points // 2] + far.mean()) * radius ** -np.arange(points // 2)
-            queue = Tabulated(np.maximum(-np.diff(tails, prepend=1.0), 0), tails[-1], 1 / radius)
-            if math.isclose(queue.mean(), poles.mean, rel_tol=1e-7):
-                return queue
-            break
-        points *= 4 if ripple > 1e-4 else 2
-    raise ConvergenceError(
-        f"the queue's transform could not be inverted to eight digits (ripple {ripple:.0e}). The mean and the variance "
-        "are still exact; for the distribution use qt.simulate, or fewer kinds of source."
-    )
+        if np.ptp(far) < _FLAT * far.mean():
+            tails = (scaled[: points // 2] + far.mean()) * np.exp(-pole * np.arange(points // 2))
+            return Tabulated(np.maximum(-np.diff(tails, prepend=1.0), 0), tails[-1], math.exp(-pole))
+        points *= 4 if np.ptp(far) > 1e-4 * far.mean() else 2
+    return None
+
+
+def invert(arrivals: Superposition, poles: Poles, fallback: Callable[[], DiscreteDistribution]) -> DiscreteDistribution:
+    """The distribution of the queue, with about eight right digits. Whatever lacks them comes from ``fallback()``."""
+    if (pole := log_pole(arrivals)) == math.inf:
+        return fallback()
+    try:
+        queue = _by_fft(arrivals, poles, pole) or PanelQueue(arrivals, poles.solution, pole, fallback)
+    except ConvergenceError:
+        return fallback()
+    agrees = math.isclose(queue.mean(), poles.mean, rel_tol=1e-7)
+    return queue if agrees and math.isclose(queue.var(), poles.variance, rel_tol=1e-7) else fallback()

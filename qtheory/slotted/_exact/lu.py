@@ -15,11 +15,11 @@ _PANEL = 512
 
 
 def factor(matrix: Array) -> tuple[Array, Array]:
-    """What ``scipy.linalg.lu_factor`` gives. `matrix` must be in Fortran order, and is overwritten."""
+    """What ``scipy.linalg.lu_factor`` gives. A `matrix` in Fortran order is overwritten."""
     from scipy.linalg.blas import dtrsm
     from scipy.linalg.lapack import dgetrf, dlaswp
 
-    size = len(matrix)
+    matrix, size = np.asfortranarray(matrix), len(matrix)
     if size <= _AT_ONCE:
         factors, pivots, _ = dgetrf(matrix, overwrite_a=True)
         return factors, pivots

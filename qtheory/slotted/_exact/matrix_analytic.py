@@ -14,6 +14,7 @@ from ...markov._internal import Levels, merged_blocks, reflected_walk
 from .._core.limits import require_unlimited, too_large
 from .._core.link import Link
 from .._core.results import SlottedResult, unlimited
+from .rare_phases import Trimmed
 
 #: Steps of the iteration that the estimate of the work allows for.
 _STEPS = 100
@@ -33,7 +34,8 @@ class LevelledQueue(DiscreteDistribution):
 
     def _sf(self, x: Array) -> Array:
         here, later = self._levels.at(x // self._servers)
-        return later.sum(axis=1) + (here * (np.arange(self._servers) > x[:, None] % self._servers)).sum(axis=1)
+        longer = np.arange(self._servers) > x[:, None] % self._servers
+        return later.sum(axis=1) + here.sum(axis=1, where=longer)
 
     def _moment(self, order: int) -> float:
         rest = np.arange(float(self._servers))
@@ -51,7 +53,16 @@ class LevelledQueue(DiscreteDistribution):
 
 def in_reach(link: Link) -> bool:
     """Whether the method can be expected to finish within the limit on work."""
-    return affordable(link.arrivals._most_cells, link.arrivals.phases, link.servers)
+    arrivals = Trimmed(link)
+    return affordable(arrivals.most_cells, arrivals.phases, link.servers)
+
+
+def expected_error(link: Link) -> float:
+    """The relative error to expect of the method, for IBP sources."""
+    slowest = min(
+        (kind.on_off.turn_on + kind.on_off.turn_off for kind in link.arrivals._kinds if kind.on_off), default=1
+    )
+    return 1e-16 / ((1 - link.load) * slowest)
 
 
 def affordable(most_cells: int, phases: int, servers: int) -> bool:
@@ -59,14 +70,26 @@ def affordable(most_cells: int, phases: int, servers: int) -> bool:
     return _STEPS * 2 * (merged_blocks(most_cells + 1, servers) + 1) * (phases * servers) ** 3 <= MOST_WORK
 
 
-def levels(link: Link) -> tuple[Levels, Array, float, int]:
-    """The joint law of queue and phase, the law of the cells sent in a slot, the residual and the iterations."""
-    require_unlimited(link, "the matrix-analytic method", one_server=False)
-    if not in_reach(link):
+def require_reach(link: Link, most_cells: int, phases: int) -> None:
+    """Refuse arrivals of these sizes if they would take too long."""
+    if not affordable(most_cells, phases, link.servers):
         raise too_large(link, "the matrix-analytic method", "it takes about 1,000 phases times servers")
-    servers, matrices = link.servers, link.arrivals.matrices
-    solution, passage = reflected_walk(matrices, servers)
 
+
+def levels(link: Link) -> tuple[Levels, Array, float, int]:
+    """The law of the queue, the law of the cells sent in a slot, the residual and the iterations."""
+    require_unlimited(link, "the matrix-analytic method", one_server=False)
+    arrivals = Trimmed(link)
+    require_reach(link, arrivals.most_cells, arrivals.phases)
+    matrices = arrivals.matrices()
+    solution, passage = reflected_walk(matrices, link.servers)
+    busy, imbalance = busy_servers(link, matrices, solution)
+    return solution, busy, max(passage.residual, imbalance), passage.iterations
+
+
+def busy_servers(link: Link, matrices: Array, solution: Levels) -> tuple[Array, float]:
+    """The law of the cells sent in a slot, and the relative error in the idle time that it implies, which is checked."""
+    servers = link.servers
     # The lowest level holds the queues shorter than `servers`; from any longer one every server is busy.
     counts = matrices.sum(axis=2)
     busy = np.zeros(servers + 1)
@@ -79,7 +102,7 @@ def levels(link: Link) -> tuple[Levels, Array, float, int]:
             f"rounding has spoilt the solution (the idle time is off by {imbalance:.0e}): the load is too close to 1 "
             "for bursts this long. Lower the load, or give a capacity."
         )
-    return solution, busy, max(passage.residual, float(imbalance)), passage.iterations
+    return busy, float(imbalance)
 
 
 def solve(link: Link) -> SlottedResult:

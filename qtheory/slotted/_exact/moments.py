@@ -53,11 +53,7 @@ class MomentFormulas:
         terms = np.concatenate([empty * self._curve / spare, -2 * empty * self._lingering, single])
         return mean_terms, terms
 
-    def __call__(self, empty: Array) -> tuple[float, float, float]:
-        """The mean, the variance, and the relative error that rounding may have left in either."""
+    def __call__(self, empty: Array) -> tuple[float, float]:
+        """The mean and the variance. Their terms cancel at light load and with long bursts, which is not checked."""
         mean_terms, terms = self.terms(empty)
-        mean, variance = mean_terms.sum(), terms.sum()
-        if not (mean > 0 and variance > 0):
-            return 0.0, 0.0, math.inf
-        cancellation = max(np.abs(mean_terms).sum() / mean, np.abs(terms).sum() / variance)
-        return float(mean), float(variance), float(np.finfo(float).eps * cancellation)
+        return float(mean_terms.sum()), float(terms.sum())

@@ -41,7 +41,8 @@ class Solution(NamedTuple):
 
 def row_products(left: Array, right: Array) -> Array:
     """The Kronecker product of each row of `left` with the same row of `right` (a Khatri-Rao product), in stacks."""
-    return (left[..., :, None] * right[..., None, :]).reshape(*left.shape[:-1], -1)
+    products = np.multiply(left[..., :, None], right[..., None, :], order="C")
+    return products.reshape(*left.shape[:-1], left.shape[-1] * right.shape[-1])
 
 
 def _lumped(vectors: Array, copies: int, small: Array) -> Array:
