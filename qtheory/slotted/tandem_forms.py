@@ -1,6 +1,6 @@
 """The formulas of Park and Perros (1991) for an IBP that feeds a finite queue with geometric service.
 
-They take floats, numpy arrays and SymPy symbols alike, and check nothing. The symbols are the paper's: an IBP stays
+They take and check numbers as those of `closed_forms` do. The symbols are the paper's: an IBP stays
 active with the probability `p`, stays idle with `q`, and has the peak `alpha`; a service goes on with `sigma`.
 """
 
@@ -8,6 +8,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import Any
+
+from .. import _checks as check
+from ._domain import (
+    ABOVE_ZERO,
+    BELOW_ONE,
+    NONNEGATIVE,
+    NUMBER,
+    PROBABILITY,
+    SLACK,
+    Each,
+    at_least,
+    domain,
+    require,
+    unchecked,
+)
 
 __all__ = [
     "cell_loss",
@@ -24,8 +39,64 @@ __all__ = [
 Ratio = tuple[Sequence[Any], Sequence[Any]]
 
 
+_IBP: dict[str, Any] = {"p": PROBABILITY, "q": BELOW_ONE, "alpha": ABOVE_ZERO}
+_DEPARTURES: dict[str, Any] = _IBP | {"sigma": BELOW_ONE, "idle": PROBABILITY, "active": PROBABILITY}
+
+
+def _levels(empty: Any, one: Any) -> None:
+    require(sum(empty) + sum(one) <= 1 + SLACK, "empty and one hold probabilities that must sum to at most 1")
+    require(sum(empty) < 1, "empty must sum to less than 1, or no cell ever departs")
+
+
+def _full(p: Any, q: Any, full: Any) -> None:
+    possible = at_least(1 - p + SLACK, full[0] * (2 - p - q)) & at_least(1 - q + SLACK, full[1] * (2 - p - q))
+    require(possible, "full holds joint probabilities, which must be at most those of the idle and the active phase")
+
+
+def _left(idle: Any, active: Any) -> None:
+    require(idle + active <= 1 + SLACK, "idle and active must sum to at most 1")
+
+
+def _polynomial(name: str, coefficients: Any) -> Any:
+    checked = Each(NUMBER)(name, coefficients)
+    require(len(checked) > 0, f"{name} must have at least one coefficient")
+    return checked
+
+
+def _power(name: str, value: Any) -> int:
+    return check.count(name, value, least=0)
+
+
+def _has_series(pgf: Any) -> None:
+    require(pgf[1][0] != 0, "the denominator of pgf must have a constant term other than 0")
+
+
+def _below_peak(rate: Any, scv: Any, alpha: Any) -> None:
+    require(at_least(alpha, rate), "rate must be at most the peak alpha")
+    require(scv - 1 - rate + 2 * alpha != 0, "no transitions give that scv at this peak")
+
+
+@domain(**_IBP)
 def ibp_moments(p: Any, q: Any, alpha: Any) -> tuple[Any, Any, Any]:
-    """The rate of an IBP, and the scv and the third raw moment of its intervals (2, 3, 22).
+    """The moments of an IBP.
+
+    Parameters
+    ----------
+    p : number
+        The probability that the IBP stays active.
+    q : number
+        The probability that it stays idle, below 1.
+    alpha : number
+        Its peak: the chance of a cell in an active slot, above 0.
+
+    Returns
+    -------
+    tuple of three numbers
+        The rate, and the scv and the raw third moment of the intervals.
+
+    References
+    ----------
+    .. [1] D. Park and H. G. Perros, TR-91/20, North Carolina State University, 1991, equations 2, 3 and 22.
 
     Examples
     --------
@@ -38,46 +109,178 @@ def ibp_moments(p: Any, q: Any, alpha: Any) -> tuple[Any, Any, Any]:
     return rate, scv, 6 * (silence + (1 - alpha) ** 2 / rate**3) + (3 * scv + 3 - 2 * rate) / rate**2
 
 
+@domain(**_IBP)
 def idle_pgfs(p: Any, q: Any, alpha: Any) -> tuple[Ratio, Ratio]:
-    """The slots to the next cell from the idle and from the active phase (9, 10). The second is the IBP's interval."""
+    """The generating functions of the slots to the next cell.
+
+    Parameters
+    ----------
+    p : number
+        The probability that the IBP stays active.
+    q : number
+        The probability that it stays idle, below 1.
+    alpha : number
+        Its peak: the chance of a cell in an active slot, above 0.
+
+    Returns
+    -------
+    two pairs of sequences
+        From the idle and from the active phase, each as `pmf_from_pgf` takes it. The second is the IBP's interval.
+
+    References
+    ----------
+    .. [1] D. Park and H. G. Perros, TR-91/20, North Carolina State University, 1991, equations 9 and 10.
+    """
     below = (1, -q - p * (1 - alpha), (1 - alpha) * (p + q - 1))
     return ((0, alpha * (1 - q)), below), ((0, alpha * p, alpha * (1 - p - q)), below)
 
 
+@domain(_levels, **_IBP, empty=Each(PROBABILITY, 2), one=Each(PROBABILITY, 2))
 def left_empty(p: Any, q: Any, alpha: Any, empty: Sequence[Any], one: Sequence[Any]) -> tuple[Any, Any]:
-    """The chances that a departure leaves no cell and the source idle, or active (7, 8), with a capacity above 1.
+    """What a departure leaves behind, with a capacity above 1.
 
-    `empty` and `one` hold the steady-state probabilities of no cell and of one, with the source idle and active.
+    Parameters
+    ----------
+    p : number
+        The probability that the IBP stays active.
+    q : number
+        The probability that it stays idle, below 1.
+    alpha : number
+        Its peak: the chance of a cell in an active slot, above 0.
+    empty : two numbers
+        The steady-state probabilities of no cell, with the source idle and active.
+    one : two numbers
+        Those of one cell.
+
+    Returns
+    -------
+    tuple of two numbers
+        The chances of no cell with the source idle, and with it active.
+
+    References
+    ----------
+    .. [1] D. Park and H. G. Perros, TR-91/20, North Carolina State University, 1991, equations 7 and 8.
     """
     busy = 1 - empty[0] - empty[1]
     return (q * one[0] + (1 - p) * one[1]) / busy, (1 - alpha) * ((1 - q) * one[0] + p * one[1]) / busy
 
 
+@domain(_full, **_IBP, full=Each(PROBABILITY, 2))
 def cell_loss(p: Any, q: Any, alpha: Any, full: Sequence[Any]) -> Any:
-    """The share of cells that is lost, from the probabilities of a full queue with the source idle and active."""
-    return alpha * ((1 - q) * full[0] + p * full[1]) / ibp_moments(p, q, alpha)[0]
+    """The share of cells that is lost.
+
+    Parameters
+    ----------
+    p : number
+        The probability that the IBP stays active.
+    q : number
+        The probability that it stays idle, below 1.
+    alpha : number
+        Its peak: the chance of a cell in an active slot, above 0.
+    full : two numbers
+        The steady-state probabilities of a full queue, with the source idle and active.
+
+    Returns
+    -------
+    number
+        Lost cells over offered cells.
+
+    References
+    ----------
+    .. [1] D. Park and H. G. Perros, TR-91/20, North Carolina State University, 1991, section 5.
+    """
+    return alpha * ((1 - q) * full[0] + p * full[1]) / unchecked(ibp_moments)(p, q, alpha)[0]
 
 
+@domain(_left, **_DEPARTURES)
 def interdeparture_pgf(p: Any, q: Any, alpha: Any, sigma: Any, idle: Any, active: Any) -> Ratio:
-    """The slots between two departures, a ratio of cubics (11). `idle` and `active` come from `left_empty`."""
-    (from_idle, below), (from_active, _) = idle_pgfs(p, q, alpha)
+    """The generating function of the slots between two departures.
+
+    Parameters
+    ----------
+    p : number
+        The probability that the IBP stays active.
+    q : number
+        The probability that it stays idle, below 1.
+    alpha : number
+        Its peak: the chance of a cell in an active slot, above 0.
+    sigma : number
+        The probability that a service goes on, below 1.
+    idle : number
+        The chance that a departure leaves no cell and the source idle, from `left_empty`.
+    active : number
+        The same with the source active.
+
+    Returns
+    -------
+    pair of sequences
+        A ratio of cubics, as `pmf_from_pgf` takes it.
+
+    References
+    ----------
+    .. [1] D. Park and H. G. Perros, TR-91/20, North Carolina State University, 1991, equation 11.
+    """
+    (from_idle, below), (from_active, _) = unchecked(idle_pgfs)(p, q, alpha)
     terms = zip(below, (*from_idle, 0), from_active, strict=True)
     above = [(1 - sigma) * ((1 - idle - active) * a + idle * b + active * c) for a, b, c in terms]
     return (0, *above), tuple(a - sigma * b for a, b in zip((*below, 0), (0, *below), strict=True))
 
 
+@domain(_left, **_DEPARTURES)
 def interdeparture_derivatives(p: Any, q: Any, alpha: Any, sigma: Any, idle: Any, active: Any) -> tuple[Any, Any, Any]:
-    """D'(1), D''(1) and D'''(1) of that ratio: the factorial moments of the interdeparture time (12-15)."""
+    """The factorial moments of the slots between two departures.
+
+    Parameters
+    ----------
+    p : number
+        The probability that the IBP stays active.
+    q : number
+        The probability that it stays idle, below 1.
+    alpha : number
+        Its peak: the chance of a cell in an active slot, above 0.
+    sigma : number
+        The probability that a service goes on, below 1.
+    idle : number
+        The chance that a departure leaves no cell and the source idle, from `left_empty`.
+    active : number
+        The same with the source active.
+
+    Returns
+    -------
+    tuple of three numbers
+        D'(1), D''(1) and the third derivative at 1 of `interdeparture_pgf`.
+
+    References
+    ----------
+    .. [1] D. Park and H. G. Perros, TR-91/20, North Carolina State University, 1991, equations 12-15.
+    """
     shifted = [
         (c0 + c1 + c2 + c3, c1 + 2 * c2 + 3 * c3, c2 + 3 * c3, c3)
-        for c0, c1, c2, c3 in interdeparture_pgf(p, q, alpha, sigma, idle, active)
+        for c0, c1, c2, c3 in unchecked(interdeparture_pgf)(p, q, alpha, sigma, idle, active)
     ]
-    _, first, second, third = pmf_from_pgf((shifted[0], shifted[1]), 3)
+    _, first, second, third = unchecked(pmf_from_pgf)((shifted[0], shifted[1]), 3)
     return first, 2 * second, 6 * third
 
 
+@domain(_has_series, pgf=Each(_polynomial, 2), upto=_power)
 def pmf_from_pgf(pgf: Ratio, upto: int) -> list[Any]:
-    """The coefficients of z**0 to z**upto in a ratio of polynomials, each from the few before it.
+    """The series of a ratio of polynomials, each coefficient from the few before it.
+
+    Parameters
+    ----------
+    pgf : pair of sequences
+        The coefficients of the numerator and of the denominator, from the constant term up.
+    upto : int
+        The last power.
+
+    Returns
+    -------
+    list of numbers
+        The coefficients of z**0 to z**upto.
+
+    References
+    ----------
+    .. [1] D. Park and H. G. Perros, TR-91/20, North Carolina State University, 1991, section 3.
 
     Examples
     --------
@@ -92,7 +295,27 @@ def pmf_from_pgf(pgf: Ratio, upto: int) -> list[Any]:
     return terms
 
 
+@domain(_below_peak, rate=ABOVE_ZERO, scv=NONNEGATIVE, alpha=ABOVE_ZERO)
 def transitions_for_peak(rate: Any, scv: Any, alpha: Any) -> tuple[Any, Any]:
-    """The p and q at which an IBP of this peak has the given rate and scv (20, 21). They may be no probabilities."""
+    """The transitions at which an IBP of this peak has the given rate and scv.
+
+    Parameters
+    ----------
+    rate : number
+        The mean cells in a slot.
+    scv : number
+        The squared coefficient of variation of the intervals.
+    alpha : number
+        The peak, from `rate` to 1.
+
+    Returns
+    -------
+    tuple of two numbers
+        p and q. They may be no probabilities, and then there is no such IBP.
+
+    References
+    ----------
+    .. [1] D. Park and H. G. Perros, TR-91/20, North Carolina State University, 1991, equations 20 and 21.
+    """
     below = alpha * (scv - 1 - rate + 2 * alpha)
     return 1 - 2 * (alpha - rate) ** 2 / below, 1 - 2 * rate * (alpha - rate) / below

@@ -100,6 +100,22 @@ def taylor(expression: Any, variable: Any, order: int) -> Any:
     are 0/0 at the origin are resolved, and a pole gives negative powers. Each coefficient comes back factored, and
     ``.coeff(variable, n)`` picks it out.
 
+    Parameters
+    ----------
+    expression : SymPy expression
+    variable : Symbol
+    order : int
+        The last power that is kept, at least 0.
+
+    Returns
+    -------
+    SymPy expression
+        A sum of powers of `variable`, with no order term.
+
+    References
+    ----------
+    .. [1] The arithmetic on truncated series is that of `sympy.polys.ring_series`.
+
     Examples
     --------
     >>> s, a = sp.symbols("s a")
@@ -125,6 +141,25 @@ def series_root(expression: Any, unknown: Any, variable: Any, order: int, *, sta
     """The series for `unknown` that makes `expression` zero, up to the power `order`, from `start` at the origin.
 
     The root must be simple. It is found one coefficient at a time, each from a linear equation.
+
+    Parameters
+    ----------
+    expression : SymPy expression
+        Of the kind that `taylor` takes.
+    unknown, variable : Symbol
+    order : int
+        The last power that is kept, at least 0.
+    start : SymPy expression or int, optional
+        The root at ``variable = 0``.
+
+    Returns
+    -------
+    SymPy expression
+        A polynomial in `variable`.
+
+    References
+    ----------
+    .. [1] The method of undetermined coefficients, on the series of `taylor`.
 
     Examples
     --------
