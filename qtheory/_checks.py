@@ -168,13 +168,16 @@ def _square_by_phase(name: str, value: Any, like: Any) -> Any:
     return value.to_numpy()[np.ix_(rows, columns)]
 
 
+def _is_count(label: Any) -> bool:
+    return isinstance(label, numbers.Real | np.bool_) and float(label) >= 0 and float(label).is_integer()
+
+
 def _by_count(name: str, value: Any) -> Any:
     """Probabilities that are labelled with counts, as an array in which each stands at its count."""
     given = labels(value)
     if given is None or getattr(value, "ndim", 1) != 1:
         return value
-    whole = [isinstance(label, numbers.Real | np.bool_) and label >= 0 and label % 1 == 0 for label in given]
-    if not all(whole) or len(set(given)) < len(given):
+    if not all(map(_is_count, given)) or len(set(given)) < len(given):
         raise ModelError(
             f"the labels of {name} are read as counts, so they must be different whole numbers of at least 0; "
             f"got {given[:10]}. A plain list or array is read by position."

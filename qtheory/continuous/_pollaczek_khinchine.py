@@ -163,8 +163,8 @@ class _Parts:
             return _Waiting(reflected_walk(counts.reshape(-1, 1, 1), 1)[0], served=0)
         service = self._phases()
         slowest_phase = -1 / service.T.diagonal().max()
-        decay = max(self.rate * slowest_phase, self.load * self._wait_in_services(2) / self._wait_in_services(1))
-        if decay > _LONGEST_DECAY:
+        long_waits = self.load * self._wait_in_services(2) > _LONGEST_DECAY * self._wait_in_services(1)
+        if long_waits or self.rate * slowest_phase > _LONGEST_DECAY:
             return self._arrivals_in_a_wait()
         restarting = service.T + self.rate * service.alpha
         return _Waiting(Levels(service.alpha, self.rate * visits(restarting, service._exits)[None]), served=1)

@@ -82,7 +82,8 @@ class Distribution(ABC):
             with np.errstate(over="raise"):
                 return float(self._moment(order)) if order else 1.0
         except (FloatingPointError, OverflowError):
-            raise TooLargeError(f"the moment of order {order} overflows double precision; lower the order") from None
+            remedy = "lower the order" if order > 2 else "measure time in a larger unit"
+            raise TooLargeError(f"the moment of order {order} overflows double precision; {remedy}") from None
 
     def mean(self) -> float:
         """The mean."""
@@ -95,7 +96,10 @@ class Distribution(ABC):
 
     def std(self) -> float:
         """The standard deviation."""
-        return math.sqrt(self.var())
+        variance = self.var()
+        if variance < 1e-305 and 1e-290 < self.mean() < 1e-150:
+            raise TooLargeError("the variance underflows double precision; measure time in a smaller unit")
+        return math.sqrt(variance)
 
     def sf(self, x: ArrayLike) -> Any:
         """The tail P(X > x)."""
@@ -158,7 +162,11 @@ class DiscreteDistribution(Distribution):
 
     def var(self) -> float:
         """The variance."""
-        variance, mean = super().var(), self.mean()
+        second = self.moment(2)
+        if second == math.inf:
+            return second
+        mean = self.mean()
+        variance = max(second - mean**2, 0.0)
         if variance >= 1e-6 * mean**2 or mean > 1000:
             return variance
         # A nearly constant count: the moments have cancelled, so sum the squared distances from the likeliest value.

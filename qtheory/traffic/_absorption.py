@@ -35,8 +35,9 @@ def after_steps(rows: Array, transition: Array, steps: Array) -> Array:
             transition = transition @ transition
         if squarings % 4 == 3:
             transition /= transition.sum(axis=1, keepdims=True)
-        remaining, odd = np.divmod(remaining, 2)
-        result = np.where(odd[:, None], result @ transition, result)
+        odd = remaining % 2 == 1
+        result[odd] = result[odd] @ transition
+        remaining //= 2
     return result
 
 

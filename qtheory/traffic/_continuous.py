@@ -16,6 +16,7 @@ from ..errors import ModelError, NotAvailableError, TooLargeError
 from ..markov._internal import balance, visits
 from ._feed import Feed
 from ._given_times import duration
+from ._memory import Memory
 from ._source import Source, markov_interval_covariances
 from ._times import Deterministic, PhaseType, ServiceTime
 
@@ -110,23 +111,17 @@ class BMAP(ContinuousSource):
         return float(self.stationary @ self._weighted(1).sum(axis=1))
 
     def _interval_covariances(self, lags: int) -> Array:
-        batches = self.matrices[1:]
-        idle = visits(self.matrices[0], batches.sum(axis=(0, 2)))
+        matrices = self.matrices / self.rate  # in units of the mean interval, so that no scale of time overflows
+        batches = matrices[1:]
+        idle = visits(matrices[0], batches.sum(axis=(0, 2)))
         return markov_interval_covariances(batches, idle, self.stationary, lags, slotted=False)
 
-    def _dispersion(self, t: float) -> float:
-        from scipy.linalg import expm
+    @cached_property
+    def _memory(self) -> Memory:
+        return Memory(self.matrices.sum(axis=0), self.stationary, self._weighted(1).sum(axis=1) - self.rate)
 
-        moves = check.off_diagonal(self.matrices.sum(axis=0))
-        pace = moves.sum(axis=1).max() or 1.0
-        decay = moves - np.diag(moves.sum(axis=1)) - pace * self.stationary
-        before, after = self.stationary @ self._weighted(1), self._weighted(1).sum(axis=1) - self.rate
-        if t * pace > 1e30:
-            memory = np.linalg.solve(-decay, after)
-        else:  # two extra rows turn the exponential into its double integral
-            summing = np.zeros((self.phases + 2,) * 2)
-            summing[:-2, :-2], summing[:-2, -2], summing[-2, -1] = decay * t, after, 1
-            memory = expm(summing)[:-2, -1] * t
+    def _dispersion(self, t: float) -> float:
+        before, memory = self.stationary @ self._weighted(1), self._memory.over(t)
         return (self.stationary @ self._weighted(2).sum(axis=1) + 2 * before @ memory) / self.rate
 
     def _gaps(self, rng: np.random.Generator) -> Iterator[Array]:
@@ -268,8 +263,9 @@ class Renewal(ContinuousSource):
         if t == np.inf:
             return self._law.scv
         if isinstance(self._law, Deterministic):
-            extra = t * self.rate % 1
-            return extra * (1 - extra) / (t * self.rate)
+            intervals = min(float(t) * self.rate, 1e300)
+            extra = intervals % 1
+            return extra * (1 - extra) / intervals
         return self._markovian._dispersion(t)
 
     def _feed(self, rng: np.random.Generator) -> Feed:

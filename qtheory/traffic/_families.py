@@ -44,6 +44,13 @@ def _generalised_pareto(k: int, m: Any, c: Any) -> Any:
     return _product(k, lambda i: (i + 1) / (1 - (i + 1) * c)) if k * c < 1 else math.inf
 
 
+def _noncentral_f(k: int, m: Any, dfn: Any, dfd: Any, nc: Any) -> Any:
+    if 2 * k >= dfd:
+        return math.inf
+    above = sum(math.comb(k, i) * (nc / 2) ** i * _gamma(k - i, m, dfn / 2 + i) for i in range(k + 1))
+    return above * _product(k, lambda i: dfd / dfn / (dfd / 2 - (i + 1)))
+
+
 def _triangle(k: int, m: Any, c: Any) -> Any:
     return 2 * sum(c**i for i in range(k + 1)) / ((k + 1) * (k + 2))
 
@@ -96,6 +103,7 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     "lognorm": lambda k, m, s: m.exp((k * s) ** 2 / 2),
     "lomax": _lomax,
     "maxwell": lambda k, m: m.sqrt(2) ** k * m.gamma((k + 3) / 2) / m.gamma(1.5),
+    "ncf": _noncentral_f,
     "pareto": _lomax,
     "powerlaw": lambda k, m, a: a / (a + k),
     "rayleigh": lambda k, m: m.sqrt(2) ** k * m.gamma(1 + k / 2),

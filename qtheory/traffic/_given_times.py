@@ -55,10 +55,10 @@ class _Observed(ServiceTime):
         return read_only(np.sort(self.times))
 
     def _moment_in(self, unit: float, order: int) -> float:
-        return np.mean((self.times / unit) ** order)
+        return float(np.mean((self.times / unit) ** order))
 
     def _var_in(self, unit: float) -> float:
-        return np.var((self.times - self.times[0]) / unit)
+        return float(np.var((self.times - self.times[0]) / unit))
 
     def _cdf(self, x: Array) -> Array:
         return np.searchsorted(self._sorted, x, side="right") / len(self.times)

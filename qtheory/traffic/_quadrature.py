@@ -36,11 +36,11 @@ class Functions(NamedTuple):
 
 
 class _Tail(NamedTuple):
-    """Past the last of the `edges` the tail falls as ``x**-index``, or faster. `doubt` is the error of the index."""
+    """Past the last of the `edges` the tail falls as ``x**-power``, or faster. `doubt` is the error of the power."""
 
     edges: Array
     log_density: float
-    index: float
+    power: float
     doubt: float
 
 
@@ -60,7 +60,7 @@ def _integral(function: Callable[[Array], Array], edges: Array, tolerance: float
         return function(points.ravel()).reshape(points.shape) @ _WEIGHTS * (highs - lows)
 
     lows, highs = edges[:-1], edges[1:]
-    wholes, total, size = rule(lows, highs), 0.0, 0.0
+    wholes, total = rule(lows, highs), 0.0
     while 0 < len(lows) <= _MOST_PANELS:
         middles = lows / 2 + highs / 2
         lows, highs = np.append(lows, middles), np.append(middles, highs)
@@ -68,7 +68,7 @@ def _integral(function: Callable[[Array], Array], edges: Array, tolerance: float
         sums = halves.reshape(2, -1).sum(axis=0)
         if not np.isfinite(sums).all():
             return float(sums.sum())
-        size = max(size, abs(total) + np.abs(sums).sum())
+        size = abs(total) + np.abs(sums).sum()
         settled = np.abs(sums - wholes) <= 1e-3 * tolerance * size
         total += sums[settled].sum()
         again = np.tile(~settled, 2)
@@ -96,7 +96,8 @@ class Integrated:
             self._below = float(law.cdf(self._median))
         if not (low <= early <= self._median <= late < math.inf and early < late):
             raise _refusal(1, "scipy gives no usable quantiles for it")
-        self._early, self._late, self._unit = self._median - early, late - self._median, late - low
+        self._first_step = min(gap for gap in (self._median - early, late - self._median) if gap > 0)
+        self._unit = late - low
         # The points of a narrow law are rounded by a share of its width, and its density is no better.
         self._noise = 1e-15 * abs(self._median) / (late - early)
         self._tolerance = _TOLERANCE + 1e3 * self._noise
@@ -104,26 +105,34 @@ class Integrated:
     @cached_property
     def _lower_edges(self) -> Array:
         width = self._median - self._low
-        edges = np.append(self._low + _ladder(1e-14 * width, width), self._median - _ladder(self._early, width))
+        edges = np.append(self._low + _ladder(1e-14 * width, width), self._median - _ladder(self._first_step, width))
         return np.unique(np.append(edges[edges > self._low], self._median))
 
     @cached_property
     def _tail(self) -> _Tail:
         median, width = self._median, self._high - self._median
         if width < math.inf:
-            edges = np.append(self._high - _ladder(1e-14 * width, width), median + _ladder(self._late, width))
+            edges = np.append(self._high - _ladder(1e-14 * width, width), median + _ladder(self._first_step, width))
             return _Tail(np.unique(np.append(edges[edges < self._high], median)), -math.inf, math.inf, 0.0)
-        points = median + np.exp(np.arange(math.log(self._late or self._early), 690, 0.5))
+        points = median + np.exp(np.arange(math.log(self._first_step), 690, 0.5))
         logs = np.empty(0)
         while len(logs) < len(points) and (logs > _UNDERFLOW).all():
             logs = np.append(logs, self._law.log_density(points[len(logs) : 4 * len(logs) + 16]))
         usable = int(np.append(logs > _UNDERFLOW, False).argmin())
         if usable < len(logs) and (usable < 8 or logs[usable - 1] > _DEEP):  # it ends abruptly
             return _Tail(np.append(median, points[: usable + 1]), -math.inf, math.inf, 0.0)
+
+        def powers(last: int, stretch: int) -> Array:
+            places = [last - 2 * stretch, last - stretch, last]
+            return -np.diff(logs[places]) / np.diff(np.log(points[places] - self._low)) - 1
+
         # Read the slope over two stretches, short of the end, where a formula may be losing its digits.
-        last, stretch = usable - 1 - usable // 16, max(usable // 8, 1)
-        places = [last - 2 * stretch, last - stretch, last]
-        earlier, later = -np.diff(logs[places]) / np.diff(np.log(points[places] - self._low)) - 1
+        last = usable - 1 - usable // 16
+        earlier, later = powers(last, usable // 8)
+        at_the_end = powers(usable - 1, 1)
+        if at_the_end[1] > 1.01 * earlier + 0.5:  # it ends by falling faster than any power, so go on to the very end
+            last = usable - 1
+            earlier, later = at_the_end
         return _Tail(np.append(median, points[: last + 1]), logs[last], later, abs(later - earlier) + 1e-15 * later)
 
     def _by_density(self, edges: Array, order: int, centre: float) -> float:
@@ -140,7 +149,7 @@ class Integrated:
     @property
     def _ends_abruptly(self) -> bool:
         """Whether the density drops to nothing in the last panel, where its formula may give infinity times 0."""
-        return self._high == math.inf and self._tail.index == math.inf
+        return self._high == math.inf and self._tail.power == math.inf
 
     def _by_parts(self, function: Callable[[Any], Any], edges: Array, order: int, centre: float) -> float:
         """The integral of a distribution function times the slope of the power."""
@@ -152,11 +161,11 @@ class Integrated:
 
     def _past_the_edges(self, order: int) -> float:
         tail = self._tail
-        if tail.index == math.inf:
+        if tail.power == math.inf:
             return 0.0
         reach = tail.edges[-1] - self._low
         log_term = tail.log_density + math.log(reach) + order * (math.log(reach) - math.log(self._unit))
-        return float(np.exp(log_term) / (tail.index - order))
+        return float(np.exp(log_term) / (tail.power - order))
 
     @cached_property
     def _masses(self) -> tuple[float, float, float]:
@@ -178,7 +187,7 @@ class Integrated:
         if abs(mass - above) <= self._tolerance:
             rest = self._past_the_edges(order)
             total = self._by_density(tail.edges, order, centre) + rest
-            if rest * min(tail.doubt / (tail.index - order), 100) > 10 * _TOLERANCE * total:
+            if rest * min(tail.doubt / (tail.power - order), 100) > 10 * _TOLERANCE * total:
                 raise _refusal(order, "too much of it lies in the far tail")
             return total * above / mass
         if self._high == math.inf:
@@ -188,9 +197,9 @@ class Integrated:
 
     def _compute(self, order: int, centre: float) -> float:
         tail = self._tail
-        if tail.index - order <= 1e-13 * order:
-            certain = tail.doubt < 1e-13 * order or (tail.doubt < 1e-6 and order - tail.index > 1e3 * tail.doubt)
-            if certain and tail.index > 0:
+        if tail.power - order <= 1e-13 * order:
+            certain = tail.doubt < 1e-13 * order or (tail.doubt < 1e-6 and order - tail.power > 1e3 * tail.doubt)
+            if certain and tail.power > 0:
                 return math.inf
             raise _refusal(order, "its tail does not show whether it is finite")
         total = self._lower_side(order, centre) + self._upper_side(order, centre)

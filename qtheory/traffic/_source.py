@@ -80,7 +80,8 @@ class Source(Frozen, ABC):
         sizes = check.counts("k", k, least=1, infinite=True)
         longest = sizes[np.isfinite(sizes)].max(initial=1)
         covariances = self._covariances("k", longest - 1)
-        variances = np.cumsum(2 * np.cumsum(covariances) - covariances[0])
+        with_earlier = np.append(0.0, np.cumsum(covariances[1:]))  # of each interval with the sum of those before it
+        variances = np.cumsum(covariances[0] + 2 * with_earlier)
 
         def index(size: float) -> float:
             return self._dispersion(size) if size == np.inf else variances[int(size) - 1] / size
@@ -103,7 +104,7 @@ class Source(Frozen, ABC):
 def correlations(covariances: Array, lags: Array) -> Any:
     """Correlations shaped like `lags`, from the variance followed by the covariance at each lag."""
     variance = covariances[0]
-    if variance < 1e-14:  # a constant
+    if variance < 1e-14 or variance == np.inf:  # a constant, or independent intervals with a heavy tail
         return check.elementwise(lambda flat: np.where(flat == 0, 1.0, 0.0), lags)
     return check.elementwise(lambda flat: covariances[1:] / variance, lags)
 

@@ -22,6 +22,9 @@ from ._source import sample_length
 
 _MOST_STAGES = 2000
 
+#: Above this, the gamma function is worth loading in place of powers of a matrix.
+_MANY_STAGES = 100
+
 
 class ServiceTime(Frozen, ContinuousDistribution):
     """A distribution of a duration that can also be sampled."""
@@ -110,7 +113,10 @@ class TimeToExit(ContinuousDistribution):
 
     @cached_property
     def _stays(self) -> Array:
-        return visits(self.T, self._exits)
+        try:
+            return visits(self.T, self._exits)
+        except Trapped:
+            raise TooLargeError("the mean time overflows double precision; measure time in a larger unit") from None
 
     @cached_property
     def _chain(self) -> Uniformised:
@@ -227,7 +233,16 @@ class Erlang(PhaseType):
         self._set_phases(np.eye(self.stages)[0], self.rate * (np.eye(self.stages, k=1) - np.eye(self.stages)))
 
     def _moment_in(self, unit: float, order: int) -> float:
-        return np.prod((self.stages + np.arange(order)) / (self.rate * unit))
+        return float(np.prod((self.stages + np.arange(order)) / (self.rate * unit)))
+
+    def _occupancy(self, x: Array) -> Array:
+        if self.stages <= _MANY_STAGES:
+            return super()._occupancy(x)
+        from scipy.special import gammainc, gammaln, xlogy
+
+        ticks, done = self.rate * np.minimum(x, 1e300 / self.rate), np.arange(self.stages)
+        poisson = np.exp(xlogy(done, ticks[:, None]) - ticks[:, None] - gammaln(done + 1))
+        return np.column_stack([poisson, gammainc(self.stages, ticks)])
 
     def _sample(self, length: int, rng: np.random.Generator) -> Array:
         return rng.standard_gamma(self.stages, length) / self.rate

@@ -46,6 +46,16 @@ def variable(family, **shapes):
     return stats.make_distribution(family)(**shapes)
 
 
+class CutOff(stats.rv_continuous):
+    """Pareto's law for sixty powers of ten, and then an exponential tail."""
+
+    def _pdf(self, x):
+        return 1.5 * x**-2.5 * np.exp(-1e-60 * x)
+
+    def _cdf(self, x):
+        return 1 - x**-1.5
+
+
 # Each law is built only in its own test, and comes with its raw moments.
 KNOWN = {
     "lognorm": (lambda: stats.lognorm(1.5), lambda k: mpmath.exp(k**2 * 1.125)),
@@ -74,6 +84,15 @@ KNOWN = {
     "burr12, near its limit": (lambda: stats.burr12(1, 2.001), burr12(1, 2.001)),
     "loglaplace": (lambda: stats.loglaplace(3.25), lambda k: 3.25**2 / (3.25**2 - k**2) if k < 3.25 else math.inf),
     "gengamma, long": (lambda: stats.gengamma(0.5, 0.2), lambda k: G(0.5 + 5 * k) / G(0.5)),
+    "gengamma, spiked": (lambda: stats.gengamma(0.002, 1), lambda k: mpmath.rf(0.002, k)),
+    "ncf": (
+        lambda: stats.ncf(5, 8, 1),
+        lambda k: 1.6**k * G(2.5 + k) * G(4 - k) / G(2.5) / 6 * mpmath.hyp1f1(-k, 2.5, -0.5) if k < 4 else math.inf,
+    ),
+    "a power, cut off far out": (
+        lambda: CutOff(a=1)(),
+        lambda k: 1.5 * mpmath.expint(2.5 - k, mpmath.mpf(1e-60)),
+    ),
     "gengamma, inverse": (lambda: stats.gengamma(1.5, -2), lambda k: G(1.5 - k / 2) / G(1.5) if k < 3 else math.inf),
     "nakagami, narrow": (lambda: stats.nakagami(1e4), lambda k: mpmath.rf(1e4, k / 2) / 100**k),
     "gompertz": (lambda: stats.gompertz(0.5), by_mpmath(lambda x: mpmath.exp(x - mpmath.exp(x) / 2), 0, 1, 3, 8)),
