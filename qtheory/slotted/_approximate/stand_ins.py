@@ -10,6 +10,7 @@ from ...traffic import IBP, Bernoulli, Cyclic, SlottedSource
 from .. import closed_forms
 from .._core.limits import require_unlimited
 from .._core.link import Link
+from .._domain import unchecked
 from .._exact import choice
 from .._ibp_problems import IBPProblems
 from . import cyclic_poles
@@ -36,13 +37,12 @@ def _matched(link: Link, cyclic: Cyclic, rates: Array, gammas: Array) -> tuple[f
     else:  # one cycle of poles is exact for binary sources
         queue = cyclic_poles.solve("one-cycle", simple).queue
     load, everyone = simple.load, [cyclic.rate, *rates]
-    odds = (
-        (queue.mean() - closed_forms.phase_geom_mean(everyone, [0, *gammas])) * (1 - load) / (cyclic.rate * rates.sum())
-    )
+    without_memory = unchecked(closed_forms.phase_geom_mean)(everyone, [0, *gammas])
+    odds = (queue.mean() - without_memory) * (1 - load) / (cyclic.rate * rates.sum())
     if odds == -1:
         raise NotAvailableError("no gamma gives a binary source the cyclic one's mean queue; use 'cyclic-kth-order'")
     gamma = odds / (1 + odds)
-    return gamma, closed_forms.phase_geom_variance(everyone, [gamma, *gammas]) - queue.var()
+    return gamma, unchecked(closed_forms.phase_geom_variance)(everyone, [gamma, *gammas]) - queue.var()
 
 
 def moments(link: Link, variant: str) -> tuple[float, float]:

@@ -8,6 +8,7 @@ from ...errors import NotAvailableError
 from .. import closed_forms
 from .._core.limits import require_unlimited
 from .._core.link import Link
+from .._domain import unchecked
 
 
 def never_waits(link: Link) -> bool:
@@ -45,6 +46,6 @@ def parameters(link: Link, method: str) -> tuple[list[float], list[float], list[
 def moments(link: Link, method: str, *, geometric: bool = False) -> tuple[float, float]:
     """The mean and the variance of the queue; with `geometric`, as if every burst were geometric."""
     rates, gammas, ratios, background = parameters(link, method)
-    mean = closed_forms.phase_geom_mean(rates, gammas, background)
-    variance = closed_forms.phase_geom_variance(rates, gammas, None if geometric else ratios, background)
+    mean = unchecked(closed_forms.phase_geom_mean)(rates, gammas, background)
+    variance = unchecked(closed_forms.phase_geom_variance)(rates, gammas, None if geometric else ratios, background)
     return max(mean, 0.0), max(variance, 0.0)

@@ -11,6 +11,7 @@ from ..._types import Array
 from ...errors import ModelError, NotAvailableError
 from ...traffic import IBP, Bernoulli, SlottedSource
 from .._core.results import SlottedResult
+from .._domain import unchecked
 from .._ibp_problems import daley_peaks
 from .._multiplexer import Multiplexer
 from ..output_forms import daley_gamma, ibp_test_mean
@@ -61,7 +62,7 @@ def fit(
         raise ModelError(f"peak must be above the output's rate, {rate:.6g}; got {height:g}")
 
     def mean(gamma: float) -> float:
-        return ibp_test_mean(rate, height, gamma, probe)
+        return unchecked(ibp_test_mean)(rate, height, gamma, probe)
 
     def variance(gamma: float) -> float:
         return Multiplexer([IBP(rate, height, gamma), Bernoulli(probe)]).solve().queue.var()
@@ -74,7 +75,7 @@ def fit(
         gamma = output.autocorrelation(1) * (1 - rate) / (height - rate)
     else:
         with np.errstate(divide="ignore"):
-            gamma = daley_gamma(rate, np.float64(rate * output.idc(np.inf)), height)
+            gamma = unchecked(daley_gamma)(rate, np.float64(rate * output.idc(np.inf)), height)
     try:
         return IBP(rate, height, gamma)
     except ModelError as error:

@@ -11,6 +11,7 @@ from ...markov._internal import clipped_walk
 from ...traffic import SlottedSource
 from .. import output_forms
 from .._core.results import SlottedResult
+from .._domain import unchecked
 from .._exact import closed_form, elimination, outages
 from .._multiplexer import Multiplexer
 from .._priority.model import PriorityMultiplexer
@@ -51,7 +52,8 @@ class _MultiplexerDepartures(Departures):
         if not (self._plain and closed_form.applies(self.model) and self.lossless() and self.arrivals.rate):
             return None
         stay = self.arrivals._background[0] * math.prod(kind.stay_silent**kind.copies for kind in self.drivers)
-        return float(stay), *output_forms.output_cumulants(*closed_form.parameters(self.model, "the closed form"))
+        sources = closed_form.parameters(self.model, "the closed form")
+        return float(stay), *unchecked(output_forms.output_cumulants)(*sources)
 
     def behind(self, test: SlottedSource, output: SlottedSource) -> SlottedResult:
         if self._plain:  # the test cells are a low class

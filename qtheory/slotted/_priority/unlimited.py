@@ -7,6 +7,7 @@ from functools import cached_property
 from ..._types import Array
 from ...distributions._internal import ZERO, DeferredDiscrete
 from .._core.results import assemble
+from .._domain import unchecked
 from .._exact import closed_form
 from ..output_forms import priority_covariance
 from .classes import Classes
@@ -53,7 +54,8 @@ class _LowClass:
         if not self._rate or not self.high.queue.mean():
             return 0.0
         if _high_in_closed_form(self._link):
-            return priority_covariance(self._rate, *closed_form.parameters(self._link._high_alone, "the closed form"))
+            high = closed_form.parameters(self._link._high_alone, "the closed form")
+            return unchecked(priority_covariance)(self._rate, *high)
         if self.high.queue.mean() < _CANCELLED or self._rate < _CANCELLED:
             return self._queue.covariance()
         return dependence(self._matrices, self._link.load).covariance
