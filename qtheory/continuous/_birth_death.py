@@ -37,11 +37,13 @@ class _Stages(ContinuousDistribution):
 
     def _over_ticks(self, function: Callable[[Array], Array], x: Array, limit: float) -> Array:
         """The mean of a function of the stages that could have ended by each time."""
-        all_ticks = self._rate * np.minimum(x, 1e100 / self._rate)
-        # Where this tail is 0, every stage is over, to within underflow.
-        tails = self._stages.sf(all_ticks / 2 - 2000)
-        pairs = zip(all_ticks, tails, strict=True)
-        return np.array([poisson_average(function, ticks) if tail else limit for ticks, tail in pairs])
+
+        def at(time: float) -> float:
+            ticks = min(self._rate * time, 1e100)
+            all_over = ticks > 4000 and self._stages.sf(ticks / 2 - 2000) == 0  # to within underflow
+            return limit if all_over else poisson_average(function, ticks)
+
+        return np.array([at(time) for time in x.tolist()])
 
     def _sf(self, x: Array) -> Array:
         return self._over_ticks(self._stages.sf, x, 0.0)

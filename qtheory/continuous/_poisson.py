@@ -24,13 +24,12 @@ def is_poisson(source: ContinuousSource) -> bool:
 def poisson_terms(mean: float) -> tuple[Array, Array]:
     """The counts whose Poisson probabilities do not underflow, and those probabilities."""
     reach = 40 * math.sqrt(mean) + 170
-    counts = np.arange(max(int(mean - reach), 0), int(mean + reach))
+    first, likeliest, stop = max(int(mean - reach), 0), int(mean), int(mean + reach)
     # Ratios of neighbours, outwards from the likeliest count. Logarithms of factorials lose digits at a large mean.
-    likeliest = int(mean)
-    upwards = np.cumprod(mean / counts[counts > likeliest])
-    downwards = np.cumprod(np.arange(likeliest, counts[0], -1) / mean)
+    upwards = (mean / np.arange(likeliest + 1.0, stop)).cumprod()
+    downwards = (np.arange(likeliest, first, -1.0) / mean).cumprod()
     weights = np.concatenate([downwards[::-1], [1.0], upwards])
-    return counts, weights / weights.sum()
+    return np.arange(first, stop), weights / weights.sum()
 
 
 def poisson_average(function: Callable[[Array], Array], mean: float) -> float:

@@ -48,7 +48,7 @@ class Uniformised:
         """`start` has a last entry for the absorbing state. The diagonal of `T` is not read."""
         onward = check.off_diagonal(T)
         leaving = onward.sum(axis=1) + exits
-        self._start, self._pace = start, float(leaving.max())
+        self._rows, self._pace = start[None], float(leaving.max())
         self._jump = with_exit((onward + np.diag(self._pace - leaving)) / self._pace, exits / self._pace)
 
     def at(self, times: Array) -> Array:
@@ -65,33 +65,31 @@ class Uniformised:
             result[~early] = self._by_squaring(ticks[~early])
         return result
 
-    def _within_a_tick(self, rows: Array, ticks: Array) -> Array:
-        total = term = rows * np.exp(-ticks)
-        for k in range(1, _TERMS + 1):
-            term = term @ self._jump * (ticks / k)
-            total = total + term
-        return total
+    def _after_jumps(self, most: int) -> Array:
+        """Row k is the law after k jumps."""
+        if len(self._rows) <= most:
+            rows = list(self._rows)
+            while len(rows) <= most:
+                rows.append(rows[-1] @ self._jump)
+            self._rows = np.array(rows)
+        return self._rows[: most + 1]
 
     @cached_property
     def _one_tick(self) -> Array:
-        return self._within_a_tick(np.eye(len(self._jump)), np.ones(1))
+        total = term = np.eye(len(self._jump)) / math.e
+        for k in range(1, _TERMS + 1):
+            term = term @ self._jump / k
+            total = total + term
+        return total
 
     def _by_squaring(self, ticks: Array) -> Array:
         whole, part = np.divmod(ticks, 1)
-        return after_steps(self._within_a_tick(self._start, part[:, None]), self._one_tick, whole)
-
-    @cached_property
-    def _after_jumps(self) -> Array:
-        """Row k is the law after k jumps: enough of them to reach any phase, and for the Poisson terms to die out."""
-        phases = len(self._jump) - 1
-        rows = [self._start]
-        for _ in range(phases + 64):
-            rows.append(rows[-1] @ self._jump)
-        return np.array(rows)
+        poisson = np.cumprod(np.column_stack([np.exp(-part), part[:, None] / np.arange(1, _TERMS + 1)]), axis=1)
+        return after_steps(poisson @ self._after_jumps(_TERMS), self._one_tick, whole)
 
     def _jump_by_jump(self, ticks: Array) -> Array:
-        ratios = ticks[:, None] / np.arange(1, len(self._after_jumps))
+        most = len(self._jump) + 64  # enough to reach any phase, and then for the Poisson terms to die out
         with np.errstate(divide="ignore"):
-            logs = np.cumsum(np.column_stack([-ticks, np.log(ratios)]), axis=1)
-        weights = np.exp(logs)
-        return weights / weights.sum(axis=1, keepdims=True) @ self._after_jumps
+            ratios = np.log(ticks[:, None] / np.arange(1, most + 1))
+        poisson = np.exp(np.cumsum(np.column_stack([-ticks, ratios]), axis=1))
+        return poisson / poisson.sum(axis=1, keepdims=True) @ self._after_jumps(most)

@@ -40,6 +40,23 @@ def _lomax(k: int, m: Any, c: Any) -> Any:
     return _beta_prime(k, m, 1, c)
 
 
+def _rising(m: Any, start: Any, steps: Any) -> Any:
+    """``gamma(start + steps) / gamma(start)``."""
+    if m is math and start + steps < 170:
+        return math.gamma(start + steps) / math.gamma(start)
+    import mpmath
+
+    return mpmath.rf(start, steps)
+
+
+def _burr(k: int, m: Any, c: Any, d: Any) -> Any:
+    return m.gamma((c - k) / c) * _rising(m, d, k / c) if k < c else math.inf
+
+
+def _burr12(k: int, m: Any, c: Any, d: Any) -> Any:
+    return m.gamma(1 + k / c) / _rising(m, (c * d - k) / c, k / c) if k < c * d else math.inf
+
+
 def _generalised_pareto(k: int, m: Any, c: Any) -> Any:
     return _product(k, lambda i: (i + 1) / (1 - (i + 1) * c)) if k * c < 1 else math.inf
 
@@ -87,6 +104,9 @@ def _zipf(k: int, m: Any, a: Any) -> Any:
 FORMULAS: dict[str, Callable[..., Any]] = {
     "beta": _beta,
     "betaprime": _beta_prime,
+    "burr": _burr,
+    "burr12": _burr12,
+    "chi": lambda k, m, df: m.sqrt(2) ** k * _rising(m, df / 2, k / 2),
     "chi2": lambda k, m, df: _product(k, lambda i: df + 2 * i),
     "erlang": _gamma,
     "expon": lambda k, m: _gamma(k, m, 1),
@@ -103,6 +123,7 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     "lognorm": lambda k, m, s: m.exp((k * s) ** 2 / 2),
     "lomax": _lomax,
     "maxwell": lambda k, m: m.sqrt(2) ** k * m.gamma((k + 3) / 2) / m.gamma(1.5),
+    "nakagami": lambda k, m, nu: _rising(m, nu, k / 2) / m.sqrt(nu) ** k,
     "ncf": _noncentral_f,
     "pareto": _lomax,
     "powerlaw": lambda k, m, a: a / (a + k),
@@ -131,8 +152,12 @@ class Family:
 
     def moment(self, order: int, factor: float) -> float:
         """A raw moment of the excess times `factor`."""
-        value = float(FORMULAS[self._name](order, math, *self._shapes))
-        return value if value == math.inf else value * np.float64(factor) ** order
+        value = FORMULAS[self._name](order, math, *self._shapes)
+        if value == math.inf:
+            return math.inf
+        if float(value) == math.inf:
+            raise OverflowError
+        return float(value) * np.float64(factor) ** order
 
     def var(self, factor: float) -> float:
         """The variance of the law times `factor`, with more digits if the two moments cancel."""

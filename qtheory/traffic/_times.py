@@ -40,6 +40,14 @@ class ServiceTime(Frozen, ContinuousDistribution):
     def _moment(self, order: int) -> float:
         return self._moment_in(1.0, order)
 
+    @cached_property
+    def _mean(self) -> float:
+        return self.moment(1)
+
+    def mean(self) -> float:
+        """The mean."""
+        return self._mean
+
     def var(self) -> float:
         """The variance."""
         return math.inf if self.moment(2) == math.inf else float(self._var_in(1.0))
@@ -233,7 +241,8 @@ class Erlang(PhaseType):
         self._set_phases(np.eye(self.stages)[0], self.rate * (np.eye(self.stages, k=1) - np.eye(self.stages)))
 
     def _moment_in(self, unit: float, order: int) -> float:
-        return float(np.prod((self.stages + np.arange(order)) / (self.rate * unit)))
+        rate = np.float64(self.rate * unit)  # unlike a Python float, it reports an overflow
+        return float(math.prod((self.stages + k) / rate for k in range(order)))
 
     def _occupancy(self, x: Array) -> Array:
         if self.stages <= _MANY_STAGES:

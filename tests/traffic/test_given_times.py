@@ -14,6 +14,8 @@ from reference import close
 from scipy import stats
 
 import qtheory as qt
+from qtheory.traffic._families import FORMULAS
+from qtheory.traffic._quadrature import Functions, Integrated
 
 G = mpmath.gamma
 
@@ -44,6 +46,10 @@ def beta(a, b):
 
 def variable(family, **shapes):
     return stats.make_distribution(family)(**shapes)
+
+
+class Burr12(type(stats.burr12)):
+    """A user's own family, of which no formula is known."""
 
 
 class CutOff(stats.rv_continuous):
@@ -81,7 +87,10 @@ KNOWN = {
     ),
     "uniform, narrow": (lambda: stats.uniform(5, 2**-30), by_mpmath(lambda x: 1, 5, 5 + 2**-30)),
     "burr12": (lambda: stats.burr12(2, 1.5), burr12(2, 1.5)),
-    "burr12, near its limit": (lambda: stats.burr12(1, 2.001), burr12(1, 2.001)),
+    "burr12, by its density": (lambda: Burr12(a=0)(2, 1.5), burr12(2, 1.5)),
+    "burr": (lambda: stats.burr(3.5, 2), lambda k: 2 * mpmath.beta(2 + k / 3.5, 1 - k / 3.5) if k < 3.5 else math.inf),
+    "chi": (lambda: stats.chi(2.5), by_mpmath(lambda x: x**1.5 * mpmath.exp(-(x**2) / 2), 0, 3, 30)),
+    "burr12, near its limit": (lambda: Burr12(a=0)(1, 2.001), burr12(1, 2.001)),
     "loglaplace": (lambda: stats.loglaplace(3.25), lambda k: 3.25**2 / (3.25**2 - k**2) if k < 3.25 else math.inf),
     "gengamma, long": (lambda: stats.gengamma(0.5, 0.2), lambda k: G(0.5 + 5 * k) / G(0.5)),
     "gengamma, spiked": (lambda: stats.gengamma(0.002, 1), lambda k: mpmath.rf(0.002, k)),
@@ -150,7 +159,7 @@ def test_moments_are_right_or_infinite(name):
 def test_a_power_tail_is_never_wrong_in_silence(c, index, log_scale, order):
     d, scale = index / c, 10**log_scale
     try:
-        ours = law_of(stats.burr12(c, d, scale=scale)).moment(order)
+        ours = law_of(Burr12(a=0)(c, d, scale=scale)).moment(order)
     except qt.NotAvailableError:
         assert abs(index - order) < 1e-3
     else:
@@ -173,6 +182,26 @@ def test_waits_with_laws_whose_moments_scipy_gets_wrong():
     assert wait.moment(4) == close(takacs(rate, lambda k: mpmath.exp(k**2 * 1.125), 4))
     assert wait.moment(4) == close(1.07098e11, 1e-5)
     assert qt.Queue(qt.Poisson(0.5 * (1 - 1e-8)), stats.genpareto(1e-8)).solve().wait.mean() == close(1.00000002, 1e-12)
+
+
+@pytest.mark.parametrize("name", [name for name in FORMULAS if name != "kstwobign"])  # scipy's density of it is rough
+def test_each_formula_agrees_with_the_density(name):
+    family = getattr(stats, name)
+    shapes = {"binom": (7, 0.3), "geom": (0.3,), "nbinom": (2.5, 0.3), "randint": (2, 9), "triang": (0.3,)}
+    shapes |= {"genpareto": (0.1,), "lognorm": (0.7,), "betanbinom": (3, 12.5, 2), "erlang": (3,)}
+    shapes = shapes.get(name, (12.5, 13.25, 3)[: family.numargs])
+    if hasattr(family, "pmf"):
+        counts = np.arange(20_000.0)
+        expected = [family.pmf(counts, *shapes) @ counts**k for k in (1, 2, 3)]
+    else:
+        standard = Integrated(
+            Functions(*(getattr(family(*shapes), f) for f in ("logpdf", "cdf", "sf", "ppf"))),
+            0.0 if name != "pareto" else 1.0,
+            family.support(*shapes)[1],
+        )
+        expected = [standard.moment(k, 1.0) for k in (1, 2, 3)]
+    law = law_of(family(*shapes, loc=-1 if name == "pareto" else 0))
+    assert [law.moment(k) for k in (1, 2, 3)] == close(expected)
 
 
 class Unnormalised(stats.rv_continuous):
