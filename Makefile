@@ -30,6 +30,7 @@ figures: $(INSTALLED)
 bench: $(INSTALLED)
 	$(BIN)/python benchmarks/solvers.py
 	$(BIN)/python benchmarks/sliders.py
+	$(BIN)/python benchmarks/cautions.py
 
 $(INSTALLED): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "qtheory needs Python 3.11 or newer: try make PYTHON=python3.12")'

@@ -7,7 +7,9 @@ import html
 import io
 import math
 import textwrap
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import ipywidgets as widgets
@@ -17,7 +19,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogFormatterSciNotation, NullLocator
 
 from .. import _checks as check
-from ..errors import ConvergenceError, ModelError
+from ..errors import AccuracyWarning, ConvergenceError, ModelError
 from ._style import COLOURS, styled
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -56,7 +58,7 @@ class Explorer(widgets.VBox):
     ----------
     draw : function
         Called as ``draw(ax, **settings)``, with one `ax` for each panel. If it raises one of qtheory's errors, the
-        message takes the place of the picture.
+        message takes the place of the picture. An `AccuracyWarning` is shown below it.
     panels : int
         How many axes stand side by side.
     **controls
@@ -79,6 +81,8 @@ class Explorer(widgets.VBox):
         self._note = widgets.HTML()
         #: Why there is no picture at the present settings, or an empty string.
         self.message = ""
+        #: The warnings about accuracy that drawing the present picture gave.
+        self.cautions: tuple[str, ...] = ()
         super().__init__([*controls.values(), self._image, self._note])
         for control in controls.values():
             control.observe(self._render, "value")
@@ -97,13 +101,14 @@ class Explorer(widgets.VBox):
         return figure
 
     def _render(self, _change: object = None) -> None:
-        self.message, self._note.value = "", ""
+        self.message, self.cautions, self._note.value = "", (), ""
         # Fixed margins: an automatic layout would double the time of a redraw, and make the axes jump.
         with styled(), rc_context({"figure.constrained_layout.use": False}):
             figure = self._blank()
             try:
                 axes = figure.subplots(ncols=self._panels, squeeze=False)[0]
-                self._draw(*axes, **{name: control.value for name, control in self.controls.items()})
+                with self._showing_cautions():
+                    self._draw(*axes, **{name: control.value for name, control in self.controls.items()})
                 self._show(figure)
             except (ModelError, ConvergenceError) as error:
                 self.message, figure = str(error), self._blank()
@@ -114,6 +119,22 @@ class Explorer(widgets.VBox):
                 self.message = f"{type(error).__name__}: {error}"
                 self._note.value = f"<b>The picture was not redrawn.</b> {html.escape(self.message)}"
                 raise
+
+    @contextmanager
+    def _showing_cautions(self) -> Iterator[None]:
+        """A warning that a slider's move gives would otherwise go to a log that no reader looks at."""
+        elsewhere = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
+            if not issubclass(category, AccuracyWarning):
+                elsewhere(message, category, *place)
+            elif str(message) not in self.cautions:
+                self.cautions += (str(message),)
+                self._note.value = f"<small><b>Caution.</b> {html.escape(self.cautions[0])}</small>"
+
+        with warnings.catch_warnings(action="always", category=AccuracyWarning):
+            warnings.showwarning = show  # type: ignore[assignment]
+            yield
 
     def _show(self, figure: Figure) -> None:
         for ax in figure.axes:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pkgutil
+import warnings
 from concurrent.futures import Executor
 from difflib import SequenceMatcher
 from functools import cache
@@ -13,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks as check
-from ..errors import ModelError
+from ..errors import AccuracyWarning, ModelError
 from ._exhibit import Exhibit
 from ._gallery import order
 from ._recipe import Recipe
@@ -87,7 +88,9 @@ def reproduce(exhibit: str, /, *, full: bool = False, executor: Executor | None 
         check.choice(f"parameter of {exhibit}:", name, defaults)
     token = EXECUTOR.set(executor)
     try:
-        data = recipe.compute(**(defaults | parameters))
+        # An exhibit shows where approximations fail, beside the exact answer.
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+            data = recipe.compute(**(defaults | parameters))
     finally:
         EXECUTOR.reset(token)
     changed = any(not _same(value, defaults[name]) for name, value in parameters.items() if name not in recipe.sizes)

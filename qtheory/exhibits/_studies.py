@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextvars import ContextVar
@@ -14,7 +15,7 @@ import pandas as pd
 
 from .. import _checks as check
 from .._types import Array, Seed
-from ..errors import ModelError
+from ..errors import AccuracyWarning, ModelError
 from ..studies import Study, experiment
 from ._figures import wide
 from ._published import published
@@ -54,10 +55,17 @@ def _draw(draw: Any, setting: tuple[Any, ...], rng: np.random.Generator) -> Any:
     return draw(rng, *setting)
 
 
+def _quietly(measure: Any, problems: Sequence[Any]) -> Any:
+    """Measure without cautions, as `reproduce` does, in another process too."""
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+        return measure(problems)
+
+
 @lru_cache(maxsize=256)
 def _shared(draw: Any, measure: Any, setting: tuple[Any, ...], problems: int, rng: int, batch: int) -> Study:
     seed = np.random.SeedSequence([rng, *(one for one in setting if isinstance(one, int))])
-    study = experiment(partial(_draw, draw, setting), measure, problems, rng=seed, batch=batch, executor=EXECUTOR.get())
+    draw, measure = partial(_draw, draw, setting), partial(_quietly, measure)
+    study = experiment(draw, measure, problems, rng=seed, batch=batch, executor=EXECUTOR.get())
     if study.data.empty:
         raise ModelError(f"every problem of the study failed, the first with {next(iter(study.failures.values()))}")
     return study

@@ -35,6 +35,11 @@ def dimension(model: Model[Any], parameter: str, *, loss: float) -> int:
     ModelError
         If no size is enough, as when a queue is overloaded by more than the target allows.
 
+    References
+    ----------
+    .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, equations 6.36 and 6.37, which estimate what this finds
+       exactly.
+
     Examples
     --------
     >>> import qtheory as qt

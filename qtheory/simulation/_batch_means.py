@@ -10,7 +10,7 @@ import numpy as np
 from .. import _checks as check
 from .._types import Array
 from ..errors import ModelError
-from ._tally import CountTally, RatioTally, TimeTally
+from ._tally import WEIGHT, CountTally, RatioTally, TimeTally
 
 _GROUPS = 32
 
@@ -39,7 +39,7 @@ class BatchMeans:
     def of(cls, tallies: Sequence[CountTally | RatioTally | TimeTally], order: int = 1) -> BatchMeans:
         """A raw moment of what was tallied."""
         totals = np.concatenate([tally.totals for tally in tallies])
-        return cls(totals[:, 0], totals[:, order])
+        return cls(totals[:, WEIGHT], totals[:, order])
 
     def centred(self, first: BatchMeans, second: BatchMeans) -> BatchMeans:
         """The covariance of two quantities, if this is the mean of their product."""

@@ -15,7 +15,7 @@ from ._geo import GeoRun
 from ._result import NetworkSimulation
 from ._run import Sampler, SlottedRun, start
 from ._slotted import MultiplexerRun
-from ._tally import Stretch
+from ._tally import AMOUNT, WEIGHT, Stretch
 
 
 class NetworkRun(SlottedRun):
@@ -32,6 +32,8 @@ class NetworkRun(SlottedRun):
         else:
             links = zip(model.nodes, model._inputs, strict=True)
             self.parts = [MultiplexerRun(link, self._feed(*own, rng), keep_path) for link, own in links]
+        for part in self.parts:
+            part.is_node = True
 
     def _feed(self, sources: Sequence[SlottedSource], feeders: Sequence[int], rng: np.random.Generator) -> Sampler:
         samplers = [source._sampler(rng) for source in sources]
@@ -49,11 +51,11 @@ class NetworkRun(SlottedRun):
             self._sent[node] = part.step(stretch.parts[node], slots, batches)
         sent, nodes = self._sent.popitem()[1], stretch.parts.values()
         stretch.loss.add(batches, np.zeros_like(slots), self._entered)
-        stretch.loss.totals[:, 1] = sum(node.loss.totals[:, 1] for node in nodes)
+        stretch.loss.totals[:, AMOUNT] = sum(node.loss.totals[:, AMOUNT] for node in nodes)
         for name in ("queue", "system"):  # only their means are read
             own = getattr(stretch, name).totals
-            own[:, 0] = stretch.parts[0].queue.totals[:, 0]
-            own[:, 1] = sum(getattr(node, name).totals[:, 1] for node in nodes)
+            own[:, WEIGHT] = stretch.parts[0].queue.totals[:, WEIGHT]
+            own[:, AMOUNT] = sum(getattr(node, name).totals[:, AMOUNT] for node in nodes)
         lost, present = sum(part.lost for part in self.parts), sum(part.present for part in self.parts)
         self._count(int(self._entered.sum()), int(sent.sum()), lost - self.lost, present)
         return sent

@@ -55,7 +55,7 @@ class _Class(SlottedRun):
         stretch.loss.add(batches, lost, arrivals)
         stretch.wait.add(batches[sent], waits[sent])
         stretch.sojourn.add(batches[sent], waits[sent] + 1)
-        path = {"arrivals": arrivals, "lost": lost, "system": system, "queue": system - sent}
+        path = {"arrivals": arrivals, "lost": lost, "system": system, "queue": np.where(sent, system - 1, system)}
         self._record(stretch, slots, batches, int(sent.sum()), **path)
         return sent
 
@@ -76,8 +76,13 @@ class PriorityRun(_Class):
         arrivals = np.zeros((2, length), dtype=np.int64)
         for sample, share in self._sources:
             cells = sample(length)
-            high = int(share) * cells if share in (0, 1) else self._rng.binomial(cells, share)
-            arrivals += [high, cells - high]
+            if share == 1:
+                arrivals[0] += cells
+            elif share == 0:
+                arrivals[1] += cells
+            else:
+                high = self._rng.binomial(cells, share)
+                arrivals += [high, cells - high]
         return arrivals
 
     def step(self, stretch: Stretch, slots: Array, batches: Array) -> Array:
@@ -93,7 +98,7 @@ class PriorityRun(_Class):
         for side, part in enumerate(self.parts):
             part.outcome = np.array([arrivals[side], lost[side], system[side], waits[side]])
             part.step(stretch.parts[side], slots, batches)
-        stretch.extra("product", RatioTally).add(batches, (system - (waits >= 0)).prod(axis=0))
+        stretch.extra("product", RatioTally).add(batches, np.where(waits >= 0, system - 1, system).prod(axis=0))
         self.outcome = np.array([arrivals.sum(axis=0), lost.sum(axis=0), system.sum(axis=0), waits.max(axis=0)])
         return super().step(stretch, slots, batches)
 

@@ -33,7 +33,7 @@ def places(capacity: int | None) -> int:
 
 
 @singledispatch
-def start(model: Any, rng: np.random.Generator, keep_path: bool) -> Run:
+def start(model: Any, rng: np.random.Generator, keep_path: bool, **options: Any) -> Run:
     """The run of a model. Each simulator registers such a function; its keywords become options of `simulate`."""
     raise NotAvailableError(f"there is no simulator for a {type(model).__name__}")
 
@@ -50,6 +50,9 @@ class Run(ABC):
 
     #: Whether positions are times, and not slots or arrivals; and how many of those there are to a unit.
     timed, pace = False, 1.0
+
+    #: Whether it is fed by other runs. Only a solver could then tell its load.
+    is_node = False
 
     #: The counts of each class or node. Their tallies are the `parts` of a stretch.
     parts: Sequence[Run] = ()
@@ -78,7 +81,7 @@ class Run(ABC):
             "model": model,
             "method": "simulation",
             "loss": min(losses.mean, 1.0),  # what is lost after the warm-up may have come during it
-            "cautions": tuple(cautions(kept, 0.0 if finite else model.load, finite=finite)),
+            "cautions": tuple(cautions(kept, 0.0 if finite or self.is_node else model.load, finite=finite)),
             "arrived": self.arrived,
             "served": self.served,
             "lost": self.lost,

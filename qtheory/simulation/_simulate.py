@@ -128,8 +128,8 @@ def simulate(
 def _start(model: Model[Any], rng: np.random.Generator, keep_path: bool, options: dict[str, Any]) -> Run:
     """Start the model's run, once the options are known to be its own."""
     simulator = start.dispatch(type(model))
-    if options and simulator is not start.dispatch(object):
-        taken = list(inspect.signature(simulator).parameters)[3:]
+    taken = list(inspect.signature(simulator).parameters)[3:] if options else []
+    if taken != ["options"]:  # one that takes any checks them itself
         for option in options:
             if option in _MEANINGS and option not in taken:
                 raise ModelError(f"a {type(model).__name__} does not take {option}: {_MEANINGS[option]}")

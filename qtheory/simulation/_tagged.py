@@ -89,7 +89,7 @@ class AnticorrelatedRun(TaggedRun):
                 taken = (position < burst) & (line == 0)
             else:
                 taken = (position == (line if pattern == "staggered" else 0)) & (line < burst)
-            present, held = _slots(sample(len(slots)), 1 - taken, self._held[line], places(None))
+            present, held = _slots(sample(len(slots)), np.where(taken, 0, 1), self._held[line], places(None))
             arrivals, self._held[line] = arrivals + present - held, int(held[-1])
         return [arrivals, np.zeros_like(arrivals), (position < burst).astype(np.int64)]
 

@@ -19,6 +19,9 @@ _DOUBLINGS_BELOW, _DOUBLINGS_ABOVE = 30, 50
 EXACT_ORDERS = 4
 
 
+#: The first two columns of a tally's totals: what a mean is taken over, and what is summed.
+WEIGHT, AMOUNT = 0, 1
+
 #: The most cells that the histograms of one count may have. Beyond it they are merged into one.
 _MOST_CELLS = 2**22
 
@@ -79,7 +82,7 @@ class CountTally:
 
     def batch_means(self) -> Array:
         """The mean in each batch that is not empty."""
-        weights, amounts, _ = self.totals[self.totals[:, 0] > 0].T
+        weights, amounts, _ = self.totals[self.totals[:, WEIGHT] > 0].T
         return amounts / weights
 
 

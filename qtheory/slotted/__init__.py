@@ -4,7 +4,7 @@ from . import closed_forms, delay_forms, output_forms, tandem_forms
 from ._anticorrelated import AnticorrelatedMultiplexer
 from ._approximate.cyclic_poles import CyclicPoles
 from ._approximate.expansion import Expansion
-from ._approximate.tails import GeometricTail, loss_from_tail
+from ._approximate.geometric import GeometricTail, loss_from_tail
 from ._exact.outages import ClassResult
 from ._exact.poles import Poles
 from ._exact.transform import QueueTransform

@@ -142,9 +142,28 @@ class AnticorrelatedMultiplexer(Model[SlottedResult]):
         """As if the high cells had a line of their own. The mean queue is then too high."""
         return self.independent.solve()
 
+    def _cautions(self, result: SlottedResult) -> Iterable[str]:
+        if self._held > 0.25 * result.queue.mean() > 0:
+            yield f"{self._held / result.queue.mean():.0%} of this mean queue is held on the lines, not in the buffer"
+
     _exact: ClassVar = {"work-conservation": Method(_by_conservation)}
     _approximate: ClassVar = {"independent": Method(_as_independent)}
 
     def solve(self, method: str | None = None, **options: Any) -> SlottedResult:
-        """The exact mean and variance of the queue, and for ``"one-line"`` its distribution if that is in reach."""
+        """The exact mean and variance of the queue, and for ``"one-line"`` its distribution if that is in reach.
+
+        Parameters
+        ----------
+        method : str, optional
+            There is one, ``"work-conservation"``: the queue of `independent`, less the cells that are held.
+
+        Returns
+        -------
+        Result
+            Of its other distributions only the means are known.
+
+        References
+        ----------
+        .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, section 7.2.
+        """
         return super().solve(method, **options)

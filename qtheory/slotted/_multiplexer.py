@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any, ClassVar
 
-from .._model import Model
+from .._model import Model, warn
 from .._types import Array
-from ._approximate import expansion, tails
+from ._approximate import cautions, expansion, tails
 from ._approximate.cyclic_poles import CyclicPoles
 from ._approximate.expansion import Expansion
+from ._approximate.geometric import GeometricTail
 from ._approximate.table import APPROXIMATIONS
-from ._approximate.tails import GeometricTail
 from ._core.link import Link
 from ._core.results import SlottedResult
 from ._exact import choice, iteration, outages, poles
@@ -70,12 +70,23 @@ class Multiplexer(Link, Model[SlottedResult]):
               ``max_slots=100_000``, and ``stop="bracket"`` (follow an empty and a full buffer until they agree) or
               ``stop="change"`` (until one slot changes little, which can be far too early).
 
+        Returns
+        -------
+        Result
+            Its distributions are computed when first asked for.
+
         Raises
         ------
         UnstableError
             If the load is 1 or more and there is no capacity.
         TooLargeError
             If the sources have too many phases.
+
+        References
+        ----------
+        .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, sections 3.1 (poles) and E (iteration), and chapter
+           4 (closed forms).
+        .. [2] D. A. Bini, G. Latouche and B. Meini, *Numerical Methods for Structured Markov Chains*, Oxford, 2005.
         """
         return choice.solve(self, method, **options)
 
@@ -88,6 +99,14 @@ class Multiplexer(Link, Model[SlottedResult]):
             Their positions in `sources`.
         order : {"random", "first", "last"}
             Where their cells stand among those that arrive in the same slot. The last cells are the ones that are lost.
+
+        Returns
+        -------
+        ClassResult
+
+        References
+        ----------
+        .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, appendix B.
         """
         return outages.solve_class(self, members, order)
 
@@ -104,32 +123,100 @@ class Multiplexer(Link, Model[SlottedResult]):
             How phi is found: as a root, or from its expansion at full load.
         order : int, optional
             Take the moments from the approximation of this order, and not from the exact solution.
+
+        Returns
+        -------
+        GeometricTail
+
+        Warns
+        -----
+        AccuracyWarning
+            If a cheap check finds that the estimate does not describe this queue.
+
+        References
+        ----------
+        .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, equations 3.32-3.45 and 6.5-6.12.
         """
-        return tails.estimate(self, height, decay, order)
+        tail = tails.estimate(self, height, decay, order)
+        warn(cautions.of_tail(self, tail, dominant=(height, decay) == ("xiong-bruneel", "exact")), "tail")
+        return tail
 
     def expansion(self, order: int = 2, *, held: int | Iterable[int] = 0) -> Expansion:
         """The k-th order approximations up to `order`, with what they suggest about their own error.
 
-        `held` sources keep their memory in every term and count towards the order. Give their number, to hold those
-        with the largest sum of autocovariances, or their positions in `sources`; outages come after the last source.
+        Parameters
+        ----------
+        order : int
+            The most sources that keep their memory at once.
+        held : int or list of int
+            Sources that keep it in every term, and count towards the order. Give their number, to hold those with the
+            largest sum of autocovariances, or their positions in `sources`; outages come after the last source.
+
+        Returns
+        -------
+        Expansion
+
+        References
+        ----------
+        .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, equations 3.71-3.74.
         """
         return expansion.expand(self, order, held)
 
     def cyclic_poles(self) -> CyclicPoles:
-        """The pole method for IBP sources and one `Cyclic`, which may be the outages. It is ill conditioned."""
+        """The pole method for IBP sources and one `Cyclic`, which may be the outages. It is ill conditioned.
+
+        Returns
+        -------
+        CyclicPoles
+
+        References
+        ----------
+        .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, equations 5.20-5.32.
+        """
         return CyclicPoles(self)
 
     def transient(self, slots: int, *, start: int = 0) -> Array:
         """The law of the queue as time passes, from `start` waiting cells and sources in their steady state.
 
-        Entry [t, n] is the probability of n waiting cells after t slots. The capacity must be finite.
+        Parameters
+        ----------
+        slots : int
+        start : int
+            At most the capacity, which must be finite, less the servers.
+
+        Returns
+        -------
+        ndarray, shape (slots + 1, capacity - servers + 1)
+            Entry [t, n] is the probability of n waiting cells after t slots.
+
+        References
+        ----------
+        .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, equations E.1-E.9.
         """
         return iteration.transient(self, slots, start)
 
     def poles(self) -> poles.Poles:
-        """The steps of the pole method: its roots, its empty-system vector and its diagnostics."""
+        """The steps of the pole method: its roots, its empty-system vector and its diagnostics.
+
+        Returns
+        -------
+        Poles
+
+        References
+        ----------
+        .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, equations 2.16, 2.17 and 3.8-3.29.
+        """
         return poles.find(self._uninterrupted)
 
     def transform(self) -> QueueTransform:
-        """The generating function of the queue by phase, for one server and no limit."""
+        """The generating function of the queue by phase, for one server and no limit.
+
+        Returns
+        -------
+        QueueTransform
+
+        References
+        ----------
+        .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, equations 2.8-2.15.
+        """
         return QueueTransform(self._uninterrupted)

@@ -15,6 +15,7 @@ from ..distributions._internal import DeferredDiscrete
 from ..errors import ModelError
 from ..results import NetworkResult
 from ..traffic import SlottedSource, Superposition
+from ._approximate import cautions
 from ._core.results import SlottedResult, unlimited
 from ._exact import closed_form
 from ._multiplexer import Multiplexer
@@ -125,6 +126,10 @@ class MergingTree(Model[NetworkResult]):
         nodes = [dataclasses.replace(link.solve(), method="tree-network") for link in self._links(passed_on)]
         return self._result("tree-network", nodes)
 
+    def _cautions(self, result: NetworkResult) -> Iterable[str]:
+        """All the nodes together hold as many cells as one queue with the same sources."""
+        return cautions.of_mean(Multiplexer(self.arrivals.sources), sum(node.queue.mean() for node in result.nodes))
+
     _exact: ClassVar = {
         "elimination": Method(_by_elimination, lambda tree: not tree._unlimited, "a capacity"),
         "closed-form": Method(
@@ -140,6 +145,20 @@ class MergingTree(Model[NetworkResult]):
 
         With no capacity, every mean is exact for any sources, and every variance for phase-geom ones, however large
         the tree. Anything else solves a node's inputs as Markov chains, and is in reach only for small trees.
+
+        Parameters
+        ----------
+        method : str, optional
+            By default the first that applies of ``"elimination"`` (a capacity), ``"closed-form"`` (phase-geom sources)
+            and ``"work-conservation"``.
+
+        Returns
+        -------
+        NetworkResult
+
+        References
+        ----------
+        .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, chapter 7.
         """
         return super().solve(method, **options)
 

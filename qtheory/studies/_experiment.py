@@ -88,6 +88,14 @@ def experiment(
         Spreads the batches over its workers; for processes, `draw` and `measure` must be picklable. The numbers are the
         same for any number of workers.
 
+    Returns
+    -------
+    Study
+
+    References
+    ----------
+    .. [1] .
+
     Examples
     --------
     >>> study = experiment(lambda rng: rng.integers(3), lambda xs: {"inverse": [1 / int(x) for x in xs]}, 9)

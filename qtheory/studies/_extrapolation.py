@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
+from .._model import require_model, warn
 from .._types import Array, Seed
 from ..errors import ModelError
 from ..simulation import simulate
@@ -30,7 +31,25 @@ class LossLine:
 
 
 def extrapolate_loss(model: Any, capacities: Iterable[int], *, length: int = 10**6, rng: Seed = 0) -> LossLine:
-    """Simulate a few small buffers, and fit a line to the logarithms of their losses, weighted by their precision."""
+    """Simulate a few small buffers, and fit a line to the logarithms of their losses, weighted by their precision.
+
+    Parameters
+    ----------
+    model : a queue with one capacity
+    capacities : list of int
+        Two or more, each small enough for a run to see many losses. A warning says so if one is not.
+    length, rng
+        For each simulation.
+
+    Returns
+    -------
+    LossLine
+
+    References
+    ----------
+    .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, chapter 6.
+    """
+    require_model(model)
     sizes = np.array(sorted({check.count("each of capacities", capacity) for capacity in capacities}))
     if len(sizes) < 2:
         raise ModelError("capacities must hold at least two different sizes")
@@ -41,6 +60,8 @@ def extrapolate_loss(model: Any, capacities: Iterable[int], *, length: int = 10*
         raise ModelError(
             f"nothing was lost at capacity={sizes[losses.argmin()]}; use smaller capacities or raise length"
         )
+    doubts = [f"at capacity={size}, {run.cautions[-1]}" for size, run in zip(sizes, runs, strict=True) if run.cautions]
+    warn(doubts, "extrapolate_loss")
     slope, intercept = np.polyfit(
         sizes, np.log(losses), 1, w=losses / np.maximum(intervals[:, 1] - losses, 1e-9 * losses)
     )

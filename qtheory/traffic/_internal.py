@@ -7,6 +7,7 @@ from ._intervals import SparseStepCount, StepCount
 from ._kinds import Bursts, Kind, OnOff, essential
 from ._lumping import convolve_copies, join_slotted, lump_slotted, lumped_size, occupancy
 from ._slotted import argument
+from ._slotted_models import CyclicBatches
 from ._superposition import slotted_sources
 from ._thinning import split_matrices
 from ._times import TimeToExit

@@ -83,3 +83,14 @@ def test_plots_draw_the_data_they_are_given():
     assert right.lines[0].get_ydata().tolist() == link.solve().queue.sf([0, 1]).tolist()
     with pytest.raises(qt.ModelError, match="keep_path=True"):
         qt.display.plot_path(left, qt.simulate(link, 50))
+
+
+def test_an_explorer_shows_a_caution_below_its_picture():
+    def forgetful(ax, gamma):
+        link = qt.Multiplexer([qt.IBP(0.2, 1, gamma)] * 2)
+        qt.display.plot_tail(ax, link.approximate("marginal-queue").queue, 5)
+
+    explorer = qt.Explorer(forgetful, gamma=qt.slider("gamma", [0.9, 0]))
+    assert "marginal-queue: the correlation" in explorer.cautions[0] in explorer.children[-1].value
+    explorer.controls["gamma"].value = 0
+    assert (explorer.cautions, explorer.children[-1].value) == ((), "")

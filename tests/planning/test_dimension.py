@@ -38,3 +38,10 @@ def test_queues_with_closed_forms():
 def test_an_impossible_target_says_why(model, parameter, loss, words):
     with pytest.raises(qt.ModelError, match=words):
         qt.dimension(model, parameter, loss=loss)
+
+
+def test_servers_are_dimensioned_up_to_the_capacity():
+    pool = qt.Queue(qt.Poisson(10), qt.Exponential(1), capacity=18)
+    assert qt.dimension(pool, "servers", loss=0.0072) == 18  # Erlang's formula gives 0.00714
+    with pytest.raises(qt.ModelError, match="at 18, the most that this Queue allows"):
+        qt.dimension(pool, "servers", loss=0.007)

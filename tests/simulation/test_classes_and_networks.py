@@ -93,7 +93,8 @@ def test_a_class_without_cells_and_one_without_service():
 
 def test_sweeping_and_dimensioning():
     frame = qt.sweep(CLASSES, evict=["high", "low"])
-    assert frame["loss"][0] == pytest.approx(frame["loss"][1])
+    by_class = (0.5 * frame["high_loss"] + 0.4 * frame["low_loss"]) / 0.9  # from the joint chain, not the single buffer
+    assert by_class.tolist() == pytest.approx(frame["loss"].tolist(), rel=1e-10)
     assert frame["high_loss"][0] > frame["high_loss"][1]
     assert np.all(np.diff(qt.sweep(TANDEM, capacities=[2, 4, 6])["loss"]) < 0)
     size = qt.dimension(TANDEM.nodes[0], "capacity", loss=1e-6)

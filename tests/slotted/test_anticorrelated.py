@@ -9,6 +9,9 @@ from scipy import sparse
 
 import qtheory as qt
 
+# Approximations are taken out of their range on purpose; test_cautions.py is about the warning.
+pytestmark = pytest.mark.filterwarnings("ignore::qtheory.AccuracyWarning")
+
 SOURCES = [qt.IBP(0.1, 0.7, 0.3), qt.IBP(0.08, 1, 0.2), qt.Bernoulli(0.1)]
 PATTERNS = ["one-line", "staggered", "simultaneous"]
 

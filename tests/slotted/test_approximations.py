@@ -2,12 +2,15 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import close
+from reference import close, multiplexer
 from scipy import stats
 from strategies import random_sources, seeds, unlike_ibps
 
 import qtheory as qt
 from qtheory.slotted import IBPProblems
+
+# Approximations are taken out of their range on purpose; test_cautions.py is about the warning.
+pytestmark = pytest.mark.filterwarnings("ignore::qtheory.AccuracyWarning")
 
 ROWS = np.array([(0.1, 0.7, 0.6), (0.5, 0.8, 0.3), (0.1, 0.4, 0.1), (0.2, 0.4, 0.9)])
 FOUR = qt.Multiplexer([qt.IBP(*row) for row in ROWS])
@@ -152,7 +155,7 @@ def test_6_24_is_one_cell_off():
     link = qt.Multiplexer([qt.Batches(stats.poisson(0.8).pmf(np.arange(30)))], 5)
     assert [link.solve().loss, link.approximate("loss-from-tail").loss] == close([0.0279313312] * 2, 1e-8)
     assert link.approximate("loss-from-tail", as_printed=True).loss == close(0.0174710, 1e-5)
-    assert link.approximate("loss-as-tail").loss == link.replace(capacity=None).solve().queue.sf(5)
+    assert link.approximate("loss-as-tail").loss == close(multiplexer(link.sources, 120).queue[6:].sum(), 1e-8)
 
 
 def test_geometric_estimates_are_exact_for_a_geometric_queue():
@@ -225,4 +228,20 @@ def test_every_approximation_that_applies_gives_a_row(link):
 )
 def test_bad_input_is_named(call, words):
     with pytest.raises(qt.ModelError, match=words):
+        call()
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "words"),
+    [
+        (lambda: qt.slotted.loss_from_tail(0.1, 1.2), qt.UnstableError, "load is 1.2"),
+        (lambda: qt.slotted.loss_from_tail(0.9, 0.5), qt.ModelError, "at most the load"),
+        (lambda: FOUR.tail().loss([5, 0]), qt.ModelError, "capacity must be"),
+        (lambda: FOUR.tail().capacity(0), qt.ModelError, "loss must be"),
+        (lambda: FOUR.tail().wait_quantile(99), qt.ModelError, "level must be"),
+        (lambda: EQUAL.cyclic_poles().moments([1, 2]), qt.ModelError, "empty must hold"),
+    ],
+)
+def test_a_tail_is_not_read_past_its_domain(call, error, words):
+    with pytest.raises(error, match=words):
         call()

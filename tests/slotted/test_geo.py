@@ -15,6 +15,9 @@ from strategies import random_source, seeds
 import qtheory as qt
 from qtheory.slotted import tandem_forms as forms
 
+# Approximations are taken out of their range on purpose; test_cautions.py is about the warning.
+pytestmark = pytest.mark.filterwarnings("ignore::qtheory.AccuracyWarning")
+
 FITS = ["1a", "1b", "2a", "2b", "3a", "3b", "given-alpha", "1a-else-2a"]
 SOURCE = qt.IBP.from_transitions(0.95, 0.9, 0.7)
 
@@ -148,7 +151,10 @@ def test_every_fit_matches_what_it_promises_or_says_why_not(seed, capacity):
             continue
         assert fitted.method == "2b" or fitted.source.rate == close(rate, 1e-6)
         assert fitted.method == "2a" or fitted.source.scv == close(scv, 1e-6)
-        assert 0 <= fitted.error() <= 2
+        silent, emitting = fitted.source.matrices
+        after = fitted.source.stationary @ emitting / fitted.source.rate
+        own = [(after @ np.linalg.matrix_power(silent, n) @ emitting).sum() for n in range(50)]
+        assert fitted.error() == pytest.approx(np.abs(own - result.output.interval.pmf(range(1, 51))).sum(), abs=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -185,8 +191,11 @@ def test_the_two_idle_sets():
 @pytest.mark.parametrize("name", FITS[:6])
 def test_a_decomposition_passes_on_its_fit(name):
     result = qt.GeoTandem(SOURCE, [0.6, 0.7, 0.6], [4, 3, 4]).approximate(f"fit-{name}")
-    assert result.nodes[0].loss == qt.GeoQueue(SOURCE, 0.6, 4).solve().loss
-    assert result.nodes[2].loss == qt.GeoQueue(result.nodes[1].fit(name).source, 0.6, 4).solve().loss
+    assert result.nodes[0].loss == close(qt.GeoTandem(SOURCE, [0.6, 0.7], [4, 3]).solve().nodes[0].loss)
+    for before, node in zip(result.nodes, result.nodes[1:], strict=False):
+        # The fits read the interdeparture law, and the output has it from the matrices of the whole chain.
+        assert name == "2b" or node.model.source.rate == close(before.output.rate, 1e-6)
+        assert name == "2a" or node.model.source.scv == close(before.output.scv, 1e-6)
 
 
 @pytest.mark.parametrize("rate", [0, 1])

@@ -27,7 +27,8 @@ def test_the_method_follows_the_parameters(sources, method):
 def test_the_marginal_queue_is_the_bernoulli_one():
     for link in (LINK, LINK.replace(capacity=8, servers=2)):
         plain = link.replace(sources=[qt.Bernoulli(source.rate) for source in link.sources])
-        result = link.approximate("marginal-queue")
+        with pytest.warns(qt.AccuracyWarning):
+            result = link.approximate("marginal-queue")
         assert (result.model, result.method) == (link, "marginal-queue")
         assert result.summary() == close(plain.solve().summary())
 

@@ -14,6 +14,9 @@ from strategies import random_source, random_sources, seeds
 import qtheory as qt
 from qtheory.slotted import delay_forms
 
+# Approximations are taken out of their range on purpose; test_cautions.py is about the warning.
+pytestmark = pytest.mark.filterwarnings("ignore::qtheory.AccuracyWarning")
+
 
 def tagged_chain(own, others, outages, capacity, servers, order, reach=40):
     """The laws of queue and system, and the class's wait up to `reach` and its loss."""

@@ -15,6 +15,9 @@ from strategies import random_source, random_sources, seeds, unlike_ibps
 import qtheory as qt
 from qtheory.slotted import IBPProblems, Output, output_forms
 
+# Approximations are taken out of their range on purpose; test_cautions.py is about the warning.
+pytestmark = pytest.mark.filterwarnings("ignore::qtheory.AccuracyWarning")
+
 PHASE_GEOM = ("binary", "bursts", "bernoulli", "batches")
 FOUR = qt.Multiplexer([qt.IBP(0.1, 0.2, 0.5)] * 4).solve().output
 PAIR = [qt.IBP(0.2, 1, 0.3), qt.IBP(0.15, 1, 0.5)]

@@ -16,6 +16,9 @@ from strategies import random_source, random_sources, seeds, unlike_ibps
 import qtheory as qt
 from qtheory.slotted import output_forms
 
+# Approximations are taken out of their range on purpose; test_cautions.py is about the warning.
+pytestmark = pytest.mark.filterwarnings("ignore::qtheory.AccuracyWarning")
+
 HIGH, LOW = [qt.IBP(0.2, 1, 0.4), qt.IBP(0.15, 1, 0.2)], [qt.IBP(0.2, 1, 0.3)]
 SPLIT = qt.PriorityMultiplexer.split([qt.IBP(0.2, 0.6, 0.5)] * 3, 0.4)
 
@@ -208,7 +211,10 @@ def test_the_thesis_bounds_hold(seed, evict):
     link = random_link(seed, 0.8)
     exact, bound = link.solve(), link.approximate(link.approximations[0])
     assert bound.low.queue.mean() == close(exact.low.queue.mean())
-    assert bound.low.queue.var() - exact.low.queue.var() == pytest.approx(2 * exact.covariance, abs=1e-9)
+    # The tails come from the joint law, which owes nothing to the variances of single buffers or to the covariance.
+    tails = exact.low.queue.sf(np.arange(exact.queue.isf(1e-14) + 1))
+    variance = (2 * np.arange(len(tails)) + 1) @ tails - tails.sum() ** 2
+    assert bound.low.queue.var() - variance == pytest.approx(2 * exact.covariance, abs=1e-8)
     finite = link.replace(capacity=5, evict=evict)
     exact, bound = finite.solve(), finite.approximate("priority-pushout")
     ours, theirs = np.array([exact.high.loss, exact.low.loss]), np.array([bound.high.loss, bound.low.loss])

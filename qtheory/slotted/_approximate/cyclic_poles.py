@@ -15,7 +15,7 @@ import numpy as np
 
 from ... import _checks as check
 from ..._types import Array
-from ...errors import ConvergenceError, NotAvailableError, TooLargeError
+from ...errors import ConvergenceError, ModelError, NotAvailableError, TooLargeError
 from ...markov._internal import balance, solve_first_passage
 from ...traffic import Cyclic
 from ...traffic._internal import Kind, join_slotted, on_off_values
@@ -143,7 +143,8 @@ class CyclicPoles:
     def _adaptive(self, sizes: Array) -> Array:
         ranked = np.append(0, 1 + np.argsort(-sizes[self._cycles[1:]], kind="stable"))
         for count in range(len(ranked), 0, -1):
-            if ((empty := self._solve(np.sort(ranked[:count]))) >= 0).all():
+            empty = self._solve(np.sort(ranked[:count]))
+            if (empty >= 0).all():
                 break
         return empty
 
@@ -157,6 +158,14 @@ class CyclicPoles:
             `digits`; ``"adaptive"``, which drops the cycles with the smallest poles until no entry is negative;
             ``"adaptive-probability"``, which drops the least likely ones; ``"one-cycle"``, which keeps only the first;
             ``"guess"``, from a slot without cells; or ``"exact"``, from the first-passage matrix.
+
+        Returns
+        -------
+        ndarray, shape (cycles, period - burst)
+
+        References
+        ----------
+        .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, equations 5.28-5.32.
         """
         everything = np.arange(len(self._cycles))
         match check.choice("solver", solver, SOLVERS):
@@ -201,7 +210,24 @@ class CyclicPoles:
         return solve_first_unit(rows.reshape(len(self._cycles) * self._silent, -1), digits) * (1 - self._offered.rate)
 
     def moments(self, empty: Array) -> tuple[float, float]:
-        """The mean and the variance of the queue that follow from a vector, however wrong (5.10, 5.11)."""
+        """The mean and the variance of the queue that follow from a vector, however wrong.
+
+        Parameters
+        ----------
+        empty : array_like, shape (cycles, period - burst)
+            As `empty` gives it.
+
+        Returns
+        -------
+        mean, variance : float
+
+        References
+        ----------
+        .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, equations 5.10 and 5.11.
+        """
+        empty = check.points("empty", empty)
+        if empty.shape != self.z.shape or not np.isfinite(empty).all():
+            raise ModelError(f"empty must hold finite numbers, by cycle and silent slot: shape {self.z.shape}")
         full = np.zeros((self._period, len(self._bits)))
         full[: self._silent] = np.transpose(empty)
         mean, variance = self._formulas.terms(full.ravel())
@@ -210,11 +236,23 @@ class CyclicPoles:
 
 def solve(solver: str, link: Link) -> SlottedResult:
     """The two moments that follow from one solver's empty-system vector."""
-    found = CyclicPoles(link)
-    return two_moments(link, f"the cyclic solver {solver!r}", *found.moments(found.empty(solver)))
+    return _from_vector(link, solver)
 
 
 def solve_precisely(link: Link, *, digits: int = 33) -> SlottedResult:
     """The same in so many digits."""
+    return _from_vector(link, "multiprecision", digits=digits)
+
+
+def _from_vector(link: Link, solver: str, **options: int) -> SlottedResult:
     found = CyclicPoles(link)
-    return two_moments(link, "multiprecision", *found.moments(found.empty("multiprecision", digits=digits)))
+    empty = found.empty(solver, **options)
+    result = two_moments(link, f"the cyclic solver {solver!r}", *found.moments(empty))
+    dropped = found.empty("guess")[~empty.any(axis=1)].sum() / (1 - link._offered.rate)
+    if empty.min() < -1e-3:
+        caution = f"rounding has spoilt the linear system: a probability came out as {empty.min():.2g}"
+    elif dropped > 0.25:
+        caution = f"the cycles that were dropped stand for about {dropped:.0%} of the empty slots"
+    else:
+        return result
+    return dataclasses.replace(result, cautions=(caution,))

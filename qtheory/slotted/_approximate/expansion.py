@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections import Counter
 from collections.abc import Iterable
@@ -22,6 +23,9 @@ from .._exact import choice
 from .._ibp_problems import IBPProblems, order_weights
 
 _MOST_SUBSETS, _MOST_SOLVES = 10**6, 5000
+
+#: The most by which the last order may change the mean without a caution. The first step always changes it much.
+_FIRST_STEP, _LATER_STEP = 0.6, 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +61,10 @@ class Expansion:
         low, high = 0.0, math.inf
         for before, after in pairwise(self._last(max(len(self.orders), 2))):
             middle = float(before + after) / 2
-            low, high = (max(low, middle), high) if after >= before else (low, min(high, middle))
+            if after >= before:
+                low = max(low, middle)
+            else:
+                high = min(high, middle)
         return low, high
 
 
@@ -91,14 +98,19 @@ def forgetful(source: SlottedSource) -> SlottedSource:
 
 def marginal_queue(link: Link) -> SlottedResult:
     """Order 0: keep the law of the count in one slot, and forget the correlation between slots."""
-    outages = link.outages and forgetful(link.outages)
+    outages = None if link.outages is None else forgetful(link.outages)
     return choice.solve(link.replace(sources=[Batches(link.arrivals.marginal)], outages=outages))
 
 
 def kth_order(link: Link, *, order: int = 2, held: int | Iterable[int] = 0) -> SlottedResult:
     """The last order of `expand`, as a result."""
     found = expand(link, order, held)
-    return two_moments(link, "kth-order", found.means[-1], found.variances[-1])
+    result = two_moments(link, "kth-order", found.means[-1], found.variances[-1])
+    complete = found.orders[-1] >= link._offered._counts.total()
+    if complete or len(found.orders) < 2 or found.change < (_FIRST_STEP if len(found.orders) == 2 else _LATER_STEP):
+        return result
+    caution = f"the expansion has not settled: its last order changed the mean by {found.change:.0%}; raise the order"
+    return dataclasses.replace(result, cautions=(caution,))
 
 
 def expand(link: Link, order: int, held: int | Iterable[int]) -> Expansion:
@@ -129,12 +141,18 @@ def expand(link: Link, order: int, held: int | Iterable[int]) -> Expansion:
 
 def _subset_sum(link: Link, kept: list[SlottedSource], free: list[SlottedSource], size: int) -> Array:
     """Any sources, one solve at a time. Subsets that differ only among equal sources are solved once."""
-    if math.comb(len(free), size) > _MOST_SUBSETS or len(subsets := Counter(combinations(free, size))) > _MOST_SOLVES:
-        raise TooLargeError(f"there are too many subsets of {size} among {len(free)} sources; lower the order")
+    too_many = TooLargeError(f"there are too many subsets of {size} among {len(free)} sources; lower the order")
+    if math.comb(len(free), size) > _MOST_SUBSETS:
+        raise too_many
+    subsets = Counter(combinations(free, size))
+    if len(subsets) > _MOST_SOLVES:
+        raise too_many
     total = np.zeros(2)
     for subset, ways in progress(subsets.items(), "subsets"):
         rest = Counter(free) - Counter(subset)
-        plain = [one for source, copies in rest.items() for one in [forgetful(source)] * copies]
+        plain: list[SlottedSource] = []
+        for source, copies in rest.items():
+            plain += [forgetful(source)] * copies
         queue = choice.solve(link.replace(sources=[*kept, *subset, *plain])).queue
         total += ways * np.array([queue.mean(), queue.var()])
     return total

@@ -9,7 +9,10 @@ from ...distributions._internal import Tabulated
 from ...errors import NotAvailableError, TooLargeError, UnstableError
 from .._core.link import Link
 from .._core.results import SlottedResult, assemble
-from .tails import GeometricTail, loss_from_tail
+from .._domain import unchecked
+from .geometric import GeometricTail, loss_from_tail
+
+_loss_from_tail = unchecked(loss_from_tail)
 
 
 def applies(link: Link) -> bool:
@@ -47,13 +50,13 @@ def truncated(link: Link, queue: DiscreteDistribution, rule: str) -> SlottedResu
     if capacity > 10**7:
         raise TooLargeError("capacity may be at most 10,000,000 for a loss estimate; use .tail().loss(capacity)")
     if rule == "corrected":
-        loss = loss_from_tail(queue.sf(capacity - 1), link.load)
+        loss = _loss_from_tail(queue.sf(capacity - 1), link.load)
     elif rule == "printed":  # (6.24) reads the tail one cell too far out
-        loss = loss_from_tail(queue.sf(capacity), link.load)
+        loss = _loss_from_tail(queue.sf(capacity), link.load)
     else:
         loss = queue.sf(capacity)
     pmf = queue.pmf(np.arange(capacity)) / queue.cdf(capacity - 1)
-    carried = link.load * (1 - min(loss_from_tail(queue.sf(capacity - 1), link.load), 1))
+    carried = link.load * (1 - min(_loss_from_tail(queue.sf(capacity - 1), link.load), 1))
     if not (loss <= 1 and carried > 0):
         raise NotAvailableError("this estimate breaks down for so small a capacity; use .solve()")
     system = np.concatenate([[1 - carried, max(carried - pmf[1:].sum(), 0)], pmf[1:]])

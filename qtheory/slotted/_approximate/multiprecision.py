@@ -32,7 +32,8 @@ def refine_poles(
         for (up, down, peak), small in zip(exact, smalls, strict=True):
             emitted = 1 + peak * (z - 1)
             middle, product = (1 - up + (1 - down) * emitted) / 2, (1 - up - down) * emitted
-            large = max(middle + (root := mp.sqrt(middle**2 - product)), middle - root, key=abs)
+            root = mp.sqrt(middle**2 - product)
+            large = max(middle + root, middle - root, key=abs)
             values.append(product / large if small else large)
         return [*values, mp.polyval(background, z)]
 
@@ -44,9 +45,8 @@ def refine_poles(
 
     z = np.array([[polish(one, row) for one in own] for own, row in zip(starts, bits, strict=True)])
     values = np.array([[factors(one, row) for one in own] for own, row in zip(z, bits, strict=True)])
-    real, imaginary = (
-        np.frompyfunc(lambda x, part=part: decimal.Decimal(str(part(x))), 1, 1) for part in (mp.re, mp.im)
-    )
+    real = np.frompyfunc(lambda x: decimal.Decimal(str(x.real)), 1, 1)
+    imaginary = np.frompyfunc(lambda x: decimal.Decimal(str(x.imag)), 1, 1)
     down, peak = (np.array([row[column] for row in exact], dtype=object) for column in (1, 2))
     return z, values, (down, peak, real, imaginary)
 
@@ -55,7 +55,8 @@ def solve_first_unit(matrix: Array, digits: int) -> Array:
     """Solve ``matrix @ x = (1, 0, ...)`` with partial pivoting. The decimal module is far faster here than mpmath."""
     size = len(matrix)
     with decimal.localcontext(prec=digits):
-        work = +np.column_stack([matrix, np.array([decimal.Decimal(int(row == 0)) for row in range(size)])])
+        target = np.array([decimal.Decimal(1)] + [decimal.Decimal(0)] * (size - 1))
+        work = +np.column_stack([matrix, target])  # a unary plus rounds a decimal to the digits in force
         for k in range(size):
             best = k + int(np.argmax(abs(work[k:, k])))
             if not work[best, k]:

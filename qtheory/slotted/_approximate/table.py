@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from functools import partial
+import dataclasses
+from collections.abc import Callable, Iterable
+from functools import partial, wraps
+from typing import Any
 
 from ..._model import Method
 from ...errors import NotAvailableError
@@ -13,9 +15,9 @@ from .._core.link import Link
 from .._core.results import SlottedResult, two_moments, unlimited
 from .._exact import choice, closed_form
 from .._ibp_problems import IBPProblems
-from . import cyclic_poles, expansion, loss_estimates, stand_ins, tails
+from . import cautions, cyclic_poles, expansion, loss_estimates, stand_ins, tails
+from .geometric import GeometricTail
 from .loss_estimates import geometric_queue, truncated, without_limit
-from .tails import GeometricTail
 
 
 def _plain(link: Link) -> bool:
@@ -35,6 +37,26 @@ def _one_cyclic(link: Link) -> bool:
     return _plain(link) and sum(isinstance(source, Cyclic) for source in link._offered.sources) == 1
 
 
+def _with(result: SlottedResult, *found: str) -> SlottedResult:
+    return dataclasses.replace(result, cautions=(*result.cautions, *found))
+
+
+def _mean_checked(solve: Callable[..., SlottedResult]) -> Callable[..., SlottedResult]:
+    """The same method, with its mean held against what is cheaply known."""
+
+    @wraps(solve)
+    def checked(link: Link, **options: Any) -> SlottedResult:
+        result = solve(link, **options)
+        return _with(result, *cautions.of_mean(link, result.queue.mean()))
+
+    return checked
+
+
+def _marginal_queue(link: Link) -> SlottedResult:
+    result = expansion.marginal_queue(link)
+    return _with(result, *cautions.of_forgetting(link, result.loss))
+
+
 def _geom_fit(link: Link) -> SlottedResult:
     """Give each phase-geom source geometric bursts with the same gamma. The mean stays exact."""
     return two_moments(link, "geom-fit", *closed_form.moments(link._uninterrupted, "geom-fit", geometric=True))
@@ -42,7 +64,9 @@ def _geom_fit(link: Link) -> SlottedResult:
 
 def _tail(height: str, link: Link, *, decay: str = "exact", order: int | None = None) -> SlottedResult:
     require_unlimited(link, "a geometric tail", one_server=True)
-    return unlimited(link, f"tail-{height}", geometric_queue(tails.estimate(link, height, decay, order)))
+    tail = tails.estimate(link, height, decay, order)
+    result = unlimited(link, f"tail-{height}", geometric_queue(tail))
+    return _with(result, *cautions.of_tail(link, tail, dominant=(height, decay) == ("xiong-bruneel", "exact")))
 
 
 def _ibps(link: Link, method: str) -> IBPProblems:
@@ -85,7 +109,7 @@ def _few_unknowns(most: int, link: Link) -> bool:
 
 
 def _cyclic_solver(solver: str) -> Method:
-    return Method(partial(cyclic_poles.solve, solver), partial(_few_unknowns, 512))
+    return Method(_mean_checked(partial(cyclic_poles.solve, solver)), partial(_few_unknowns, 512))
 
 
 def _by_stand_in(variant: str, link: Link) -> SlottedResult:
@@ -93,11 +117,15 @@ def _by_stand_in(variant: str, link: Link) -> SlottedResult:
 
 
 def _stand_in(variant: str) -> Method:
-    return Method(partial(_by_stand_in, variant), lambda link: _plain(link) and stand_ins.parts(link) is not None)
+    return Method(
+        _mean_checked(partial(_by_stand_in, variant)), lambda link: _plain(link) and stand_ins.parts(link) is not None
+    )
 
 
 def _loss_as_tail(link: Link) -> SlottedResult:
-    return truncated(link, choice.solve(without_limit(link)).queue, "tail")
+    queue = choice.solve(without_limit(link)).queue
+    result = truncated(link, queue, "tail")
+    return _with(result, *cautions.of_tail_as_loss(link, result.loss, queue))
 
 
 def _loss_from_tail(link: Link, *, as_printed: bool = False) -> SlottedResult:
@@ -107,12 +135,13 @@ def _loss_from_tail(link: Link, *, as_printed: bool = False) -> SlottedResult:
 def _loss_geometric(
     link: Link, *, height: str = "xiong-bruneel", order: int | None = None, as_printed: bool = False
 ) -> SlottedResult:
-    queue = geometric_queue(tails.estimate(without_limit(link), height, order=order))
-    return truncated(link, queue, "printed" if as_printed else "corrected")
+    tail = tails.estimate(without_limit(link), height, order=order)
+    result = truncated(link, geometric_queue(tail), "printed" if as_printed else "corrected")
+    return _with(result, *cautions.of_tail(link, tail, dominant=height == "xiong-bruneel"))
 
 
 APPROXIMATIONS = {
-    "marginal-queue": Method(expansion.marginal_queue),
+    "marginal-queue": Method(_marginal_queue),
     "geom-fit": Method(_geom_fit, lambda link: _bursty(link) and closed_form.applies(link._uninterrupted)),
     "tail-sohraby": Method(partial(_tail, "sohraby"), _plain),
     "tail-xiong-bruneel": Method(partial(_tail, "xiong-bruneel"), _plain, aliases=("delay-percentile",)),
@@ -120,14 +149,14 @@ APPROXIMATIONS = {
     "tail-two-moment": Method(partial(_tail, "two-moment"), _plain),
     "tail-decay-and-moments": Method(partial(_tail, "decay-and-moments"), _plain),
     "tail-decay-and-mean": Method(partial(_tail, "decay-and-mean"), _plain),
-    "mmpp-match": Method(_mmpp_match, _all_ibps, aliases=("mmpp-queue",)),
-    "mmpp-marginal-fix": Method(_mmpp_marginal_fix, _all_ibps),
-    "empty-vector-approx": Method(_empty_vector, _all_ibps),
-    "kth-order": Method(expansion.kth_order, lambda link: _bursty(link) and not _one_cyclic(link)),
-    "kth-order-held": Method(_kth_order_held, lambda link: _bursty(link) and not _one_cyclic(link)),
+    "mmpp-match": Method(_mean_checked(_mmpp_match), _all_ibps, aliases=("mmpp-queue",)),
+    "mmpp-marginal-fix": Method(_mean_checked(_mmpp_marginal_fix), _all_ibps),
+    "empty-vector-approx": Method(_mean_checked(_empty_vector), _all_ibps),
+    "kth-order": Method(_mean_checked(expansion.kth_order), lambda link: _bursty(link) and not _one_cyclic(link)),
+    "kth-order-held": Method(_mean_checked(_kth_order_held), lambda link: _bursty(link) and not _one_cyclic(link)),
     "cyclic-empty-lu": _cyclic_solver("lu"),
     "cyclic-empty-svd": _cyclic_solver("svd"),
-    "cyclic-empty-multiprecision": Method(cyclic_poles.solve_precisely, partial(_few_unknowns, 200)),
+    "cyclic-empty-multiprecision": Method(_mean_checked(cyclic_poles.solve_precisely), partial(_few_unknowns, 200)),
     "cyclic-adaptive": _cyclic_solver("adaptive"),
     "cyclic-adaptive-probability": _cyclic_solver("adaptive-probability"),
     "cyclic-one-cycle": _cyclic_solver("one-cycle"),
@@ -135,8 +164,8 @@ APPROXIMATIONS = {
     "cyclic-as-binary-first": _stand_in("first"),
     "cyclic-as-binary-second": _stand_in("second"),
     "cyclic-as-binary-third": _stand_in("third"),
-    "cyclic-kth-order": Method(expansion.kth_order, _one_cyclic),
-    "cyclic-kth-order-held": Method(_cyclic_held, _one_cyclic),
+    "cyclic-kth-order": Method(_mean_checked(expansion.kth_order), _one_cyclic),
+    "cyclic-kth-order-held": Method(_mean_checked(_cyclic_held), _one_cyclic),
     "loss-as-tail": Method(_loss_as_tail, loss_estimates.applies),
     "loss-from-tail": Method(_loss_from_tail, loss_estimates.applies, aliases=("marginal-buffer-recursion",)),
     "loss-geometric": Method(_loss_geometric, loss_estimates.applies, aliases=("finite-moments-geometric",)),

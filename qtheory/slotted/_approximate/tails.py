@@ -1,11 +1,9 @@
-"""The geometric tail of the queue, and what it says about loss and delay (Pieloor 1996, sections 3.3, 6.1-6.3)."""
+"""The decay and the height of the queue's geometric tail (Pieloor 1996, sections 3.3 and 6.1)."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -18,59 +16,41 @@ from .._core.link import Link
 from .._exact import choice
 from .._exact.moments import MomentFormulas
 from .expansion import kth_order, marginal_queue
+from .geometric import GeometricTail
 
 HEIGHTS = ("sohraby", "xiong-bruneel", "ratio", "two-moment", "decay-and-moments", "decay-and-mean")
 DECAYS = ("exact", "first-order", "second-order")
 
 
-def loss_from_tail(tail: Any, load: Any) -> Any:
-    """The loss of a buffer of K places, from the tail P(queue > K - 1) of an unlimited one (6.24, corrected).
-
-    It is exact when slots are independent. Takes floats, arrays and symbols.
-    """
-    return (1 - load) * tail / (load * (1 - tail))
+def _dominant_pair(matrix: Array) -> tuple[float, Array]:
+    """The Perron root of a non-negative matrix, and its right eigenvector."""
+    values, vectors = np.linalg.eig(matrix)
+    return values.real.max(), vectors[:, values.real.argmax()].real
 
 
-@dataclass(frozen=True)
-class GeometricTail:
-    """The estimate ``P(queue > n) = psi * phi**n`` for a one-server multiplexer with the given load.
-
-    With outages, the load counts each outage as a cell. The fields may be arrays.
-    """
-
-    psi: Any
-    phi: Any
-    load: Any
-
-    def mean(self) -> Any:
-        """The mean queue, were the whole distribution geometric (3.45)."""
-        return self.psi / (1 - self.phi)
-
-    def var(self) -> Any:
-        """The variance, likewise."""
-        return self.psi * (1 + self.phi - self.psi) / (1 - self.phi) ** 2
-
-    def loss(self, capacity: Any, *, as_printed: bool = False) -> Any:
-        """The loss of a finite buffer (6.25). The thesis reads the tail one cell further out, as `as_printed` does."""
-        level = np.asarray(capacity) if as_printed else np.asarray(capacity) - 1
-        return loss_from_tail(self.psi * self.phi**level, self.load)
-
-    def capacity(self, loss: Any) -> Any:
-        """The capacity at which `loss` is met, before rounding up (6.36, corrected)."""
-        return 1 + np.log(self.load * loss / (self.psi * (1 - self.load + self.load * loss))) / np.log(self.phi)
-
-    def wait_quantile(self, level: Any) -> Any:
-        """The wait that the share `level` of cells do not exceed, before rounding up (6.44, corrected)."""
-        return np.log((1 - level) * self.load / self.psi) / np.log(self.phi)
+def _perron_of_two(matrix: Array, slope: Array) -> tuple[float, float, Array]:
+    """`_perron` for two phases, from the matrix that projects on the dominant eigenvector."""
+    (a, b), (c, d) = matrix.tolist()
+    skew, coupling = (a - d) / 2, math.sqrt(b) * math.sqrt(c)
+    spread = math.hypot(skew, coupling)
+    larger = spread + abs(skew)
+    smaller = coupling / larger * coupling  # spread - abs(skew), without the subtraction
+    diagonal = (larger, smaller) if skew > 0 else (smaller, larger)
+    projector = np.array([[diagonal[0], b], [c, diagonal[1]]]) / (2 * spread)
+    return (a + d) / 2 + spread, (projector * slope.T).sum(), projector.sum(axis=1)
 
 
 def _perron(matrices: Array, z: float) -> tuple[float, float, Array]:
     """The dominant eigenvalue of D(z), its derivative, and its part of the vector of ones."""
     counts = np.arange(len(matrices))
-    matrix, slope = np.tensordot(z**counts, matrices, 1), np.tensordot(counts * z ** (counts - 1.0), matrices, 1)
-    (values, right), (_, left) = (np.linalg.eig(one) for one in (matrix, matrix.T))
-    value, right = values.real.max(), right[:, values.real.argmax()].real
-    left = left[:, (left.conj() * (matrix.T @ left)).sum(axis=0).real.argmax()].real
+    matrix = np.einsum("k,kij", z**counts, matrices)
+    slope = np.einsum("k,kij", counts * z ** (counts - 1.0), matrices)
+    if len(matrix) == 1:
+        return matrix[0, 0], slope[0, 0], np.ones(1)
+    if len(matrix) == 2:
+        return _perron_of_two(matrix, slope)
+    value, right = _dominant_pair(matrix)
+    _, left = _dominant_pair(matrix.T)
     return value, left @ slope @ right / (left @ right), right * left.sum() / (left @ right)
 
 
@@ -112,7 +92,8 @@ def _exact_decay(arrivals: Superposition) -> float:
         high = min(4 * high, reach)
     low = high / 4
     while excess(low) >= 0:
-        if (low := low / 16) < 1e-14:
+        low /= 16
+        if low < 1e-14:
             raise ConvergenceError("the tail of the queue decays too slowly for double precision")
     return math.exp(-brentq(excess, low, high, xtol=1e-16))
 
@@ -141,13 +122,21 @@ def _xiong_bruneel(arrivals: Superposition, phi: float) -> float:
     return weight * phi / (value * slope - 1)
 
 
+def dominant_term(arrivals: Superposition) -> GeometricTail:
+    """The exact decay with Xiong and Bruneel's height: nearly the term of the true tail that lasts longest."""
+    phi = _exact_decay(arrivals)
+    return GeometricTail(float(_xiong_bruneel(arrivals, phi)), phi, arrivals.rate)
+
+
 def estimate(link: Link, height: str, decay: str = "exact", order: int | None = None) -> GeometricTail:
     """See `Multiplexer.tail`."""
     check.choice("height", height, HEIGHTS)
-    link = link.replace(capacity=None)._uninterrupted
+    link = (link if link.capacity is None else link.replace(capacity=None))._uninterrupted
     require_unlimited(link, "a geometric tail", one_server=True)
     if link.arrivals._most_cells <= 1:
         raise NotAvailableError("no cell can ever wait in this multiplexer, so it has no geometric tail; use .solve()")
+    if height == "xiong-bruneel" and decay == "exact":
+        return dominant_term(link.arrivals)
     phi = 0.0 if height == "two-moment" else _decay(link.arrivals, decay)
     if height == "sohraby":
         return GeometricTail(link.load * phi, phi, link.load)

@@ -60,7 +60,8 @@ def solve(link: Link, *, tol: float = 1e-10, stop: str = "bracket", max_slots: i
     error. ``stop="change"`` is the usual rule, which looks at the change in one slot and can stop far too early.
     """
     capacity = require_capacity(link, "iteration")
-    tol, bracket = check.positive("tol", tol), check.choice("stop", stop, ["bracket", "change"]) == "bracket"
+    tol = check.positive("tol", tol)
+    bracket = check.choice("stop", stop, ["bracket", "change"]) == "bracket"
     limit = min(check.count("max_slots", max_slots), _affordable_slots(link, capacity))
     top = capacity - link.servers
     previous = -1.0

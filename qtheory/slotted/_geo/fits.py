@@ -14,6 +14,7 @@ from ..._types import Array
 from ...distributions import DiscreteDistribution
 from ...errors import ModelError, NotAvailableError, TooLargeError
 from ...traffic import IBP
+from .._domain import unchecked
 from ..tandem_forms import ibp_moments, idle_pgfs, pmf_from_pgf, transitions_for_peak
 from .chain import GeoChain
 
@@ -59,7 +60,20 @@ class IBPFit:
         return IBP.from_transitions(self.stay_on, self.stay_off, self.peak)
 
     def error(self, terms: int = 50) -> float:
-        """The sum of the absolute errors in the probabilities of an interval of 1, 2, ..., `terms` slots."""
+        """The sum of the absolute errors in the probabilities of an interval of 1, 2, ..., `terms` slots.
+
+        Parameters
+        ----------
+        terms : int
+
+        Returns
+        -------
+        float
+
+        References
+        ----------
+        .. [1] D. Park and H. G. Perros, TR-91/20, North Carolina State University, 1991, section 4.4.
+        """
         slots = np.arange(1, _terms(terms) + 1)
         return float(np.abs(self.source.interval.pmf(slots) - self._exact.pmf(slots)).sum())
 
@@ -86,7 +100,8 @@ def _objection(found: Found) -> str:
 
 def _moments(chain: GeoChain) -> tuple[float, float]:
     """The rate and the scv of the departures."""
-    return 1 / (mean := chain.interdeparture.mean()), chain.interdeparture.var() / mean**2
+    mean = chain.interdeparture.mean()
+    return 1 / mean, chain.interdeparture.var() / mean**2
 
 
 def _lumped(chain: GeoChain, idle: str) -> tuple[float, float]:
@@ -112,8 +127,14 @@ def _quadratic(a: float, b: float, c: float, complete: Callable[[float], Found])
     if (discriminant := b * b - 4 * a * c) < 0:
         return ["its quadratic has no real root"] * 2
     half = -(b + math.copysign(math.sqrt(discriminant), b)) / 2
-    roots = sorted([half / a, c / half] if a and half else [c / half] if half else [])
-    return [*map(complete, roots), *["its quadratic has lost a root"] * (2 - len(roots))]
+    if not half:
+        roots = []
+    elif not a:
+        roots = [c / half]
+    else:
+        roots = sorted([half / a, c / half])
+    missing: list[Found] = ["its quadratic has lost a root"] * (2 - len(roots))
+    return [complete(root) for root in roots] + missing
 
 
 def _fit_1a(chain: GeoChain, *, root: int = 1, idle: str = "silent") -> Found:
@@ -150,7 +171,7 @@ def _fit_2b(chain: GeoChain, *, idle: str = "silent") -> Found:
 def _given_peak(chain: GeoChain, *, peak: float | None = None) -> Found:
     height = chain.model.service_probability if peak is None else check.probability("peak", peak)
     try:
-        return *transitions_for_peak(*_moments(chain), height), height
+        return *unchecked(transitions_for_peak)(*_moments(chain), height), height
     except ZeroDivisionError:
         return "no transitions give that scv at this peak"
 
@@ -164,7 +185,7 @@ def _best_peak(chain: GeoChain, cost: Callable[[Array, Array, Array], Array]) ->
     def costs(steps: Array) -> Array:
         peaks = rate + _STEP * steps
         with np.errstate(all="ignore"):
-            p, q = transitions_for_peak(rate, scv, peaks)
+            p, q = unchecked(transitions_for_peak)(rate, scv, peaks)
             return np.where((p > 0) & (p < 1) & (q > 0) & (q < 1), cost(p, q, peaks), np.inf)
 
     # The feasible peaks end where p or q reaches 0, and may be few.
@@ -174,8 +195,10 @@ def _best_peak(chain: GeoChain, cost: Callable[[Array, Array, Array], Array]) ->
     for _ in range(4):
         steps = np.unique(steps)
         values = np.pad(costs(steps), 1, constant_values=np.inf)
-        dips = np.flatnonzero((values[1:-1] <= values[:-2]) & (values[1:-1] <= values[2:]) & (values[1:-1] < np.inf))
-        if not len(dips := dips[np.argsort(values[dips + 1], kind="stable")][:4]):
+        before, here, after = values[:-2], values[1:-1], values[2:]
+        dips = np.flatnonzero((here <= before) & (here <= after) & (here < np.inf))
+        dips = dips[np.argsort(here[dips], kind="stable")][:4]
+        if not len(dips):
             return "no peak gives transitions that match both the rate and the scv"
         best, around = steps[dips[0]], np.pad(steps, 1, mode="edge")
         steps = np.append(np.linspace(around[dips], around[dips + 2], 65).round().astype(int), steps[dips])
@@ -186,7 +209,7 @@ def _fit_3a(chain: GeoChain, *, terms: int = 30) -> Found:
     exact = chain.interdeparture.pmf(np.arange(_terms(terms) + 1))
 
     def cost(p: Array, q: Array, peaks: Array) -> Array:
-        fitted = pmf_from_pgf(idle_pgfs(p, q, peaks)[1], len(exact) - 1)
+        fitted = unchecked(pmf_from_pgf)(unchecked(idle_pgfs)(p, q, peaks)[1], len(exact) - 1)
         return np.abs(np.array(fitted[1:]) - exact[1:, None]).sum(axis=0)
 
     if len(exact) > 10**4 + 1:
@@ -196,7 +219,7 @@ def _fit_3a(chain: GeoChain, *, terms: int = 30) -> Found:
 
 def _fit_3b(chain: GeoChain) -> Found:
     third = chain.interdeparture.moment(3)
-    return _best_peak(chain, lambda p, q, peaks: np.abs(ibp_moments(p, q, peaks)[2] - third))
+    return _best_peak(chain, lambda p, q, peaks: np.abs(unchecked(ibp_moments)(p, q, peaks)[2] - third))
 
 
 FITS: dict[str, Callable[..., Found]] = {

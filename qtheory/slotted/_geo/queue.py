@@ -14,6 +14,14 @@ from .node import Node
 from .results import GeoResult
 
 
+def _by_elimination(queue: GeoQueue) -> GeoResult:
+    return solver.limited(queue._chain)
+
+
+def _as_multiplexer(method: str | None, queue: GeoQueue) -> GeoResult:
+    return solver.unlimited(method, queue._chain)
+
+
 class GeoQueue(Node, Model[GeoResult]):
     """A slotted source, and one server that ends a service in each slot with a fixed probability.
 
@@ -39,11 +47,11 @@ class GeoQueue(Node, Model[GeoResult]):
     """
 
     _exact: ClassVar = {
-        "elimination": Method(solver.limited, lambda queue: queue.capacity is not None, "a capacity"),
-        "multiplexer": Method(partial(solver.unlimited, None), lambda queue: queue.capacity is None, "capacity=None"),
-        "closed-form": Method(partial(solver.unlimited, "closed-form"), on_request),
-        "poles": Method(partial(solver.unlimited, "poles"), on_request),
-        "matrix-analytic": Method(partial(solver.unlimited, "matrix-analytic"), on_request),
+        "elimination": Method(_by_elimination, lambda queue: queue.capacity is not None, "a capacity"),
+        "multiplexer": Method(partial(_as_multiplexer, None), lambda queue: queue.capacity is None, "capacity=None"),
+        "closed-form": Method(partial(_as_multiplexer, "closed-form"), on_request),
+        "poles": Method(partial(_as_multiplexer, "poles"), on_request),
+        "matrix-analytic": Method(partial(_as_multiplexer, "matrix-analytic"), on_request),
     }
     _remedy = "or lower the rate of the source"
 
@@ -54,10 +62,25 @@ class GeoQueue(Node, Model[GeoResult]):
     def solve(self, method: str | None = None, **options: Any) -> GeoResult:
         """The exact steady state.
 
+        Parameters
+        ----------
+        method : str, optional
+            With a capacity, ``"elimination"``. With none, ``"multiplexer"``: the queue is solved as a `Multiplexer`
+            with random outages, and the result names the method that this chose. ``"closed-form"``, ``"poles"`` and
+            ``"matrix-analytic"`` force one.
+
+        Returns
+        -------
+        GeoResult
+
         Raises
         ------
         UnstableError
             If the load is 1 or more and there is no capacity.
+
+        References
+        ----------
+        .. [1] D. Park and H. G. Perros, TR-91/20, North Carolina State University, 1991, section 3.
         """
         return super().solve(method, **options)
 

@@ -53,5 +53,13 @@ class GeoResult(Result[DiscreteDistribution]):
         idle : {"silent", "empty"}, optional
             The idle states are those with no cell and a silent source, or all those with no cell. A source that is
             never silent takes the second.
+
+        Returns
+        -------
+        IBPFit
+
+        References
+        ----------
+        .. [1] D. Park and H. G. Perros, TR-91/20, North Carolina State University, 1991, section 4.
         """
         return fits.fit(self._chain, method, options)

@@ -19,21 +19,19 @@ from .chain import GeoChain
 from .results import GeoResult
 
 
-def limited(node: Any) -> GeoResult:
+def limited(chain: GeoChain) -> GeoResult:
     """Solve the chain, level by level."""
-    chain = node._chain
     lost, found = _arrivals(chain)
     system = Tabulated(chain.law.sum(axis=1))
-    loss = min(lost / node.source.rate, 1.0) if lost else 0.0
+    loss = min(lost / chain.source.rate, 1.0) if lost else 0.0
     residual = abs(found.sum() - chain.throughput)
     return _result(chain, "elimination", system, partial(_at_any_reach, found[:, None]), loss=loss, residual=residual)
 
 
-def unlimited(method: str | None, node: Any) -> GeoResult:
+def unlimited(method: str | None, chain: GeoChain) -> GeoResult:
     """Solve the multiplexer whose outages are the slots in which no service can end, by one of its methods."""
-    if node.capacity is not None:
+    if chain.model.capacity is not None:
         raise NotAvailableError(f"{method} needs capacity=None; use method='elimination' for a finite capacity")
-    chain = node._chain
     same = chain.unlimited.solve(method)
     ahead = outages.TaggedChain(chain.unlimited, [0], "first").ahead
     return _result(chain, same.method, same.system, ahead, loss=0.0, residual=same.residual, iterations=same.iterations)
@@ -65,7 +63,7 @@ def _arrivals(chain: GeoChain) -> tuple[float, Array]:
     content, place = np.meshgrid(*map(np.arange, chain.offered.shape), indexing="ij")
     admitted = content + place < chain.top
     rates, ahead = chain.offered[admitted], (content + place)[admitted]
-    leaves = chain.model.service_probability * (content[admitted] > 0)
+    leaves = np.where(content[admitted] > 0, chain.model.service_probability, 0.0)
     found = np.bincount(ahead, rates * (1 - leaves), chain.top)
     found += np.bincount(np.maximum(ahead - 1, 0), rates * leaves, chain.top)
     return float(chain.offered[~admitted].sum()), found

@@ -6,7 +6,8 @@ import dataclasses
 import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from itertools import pairwise
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
@@ -119,6 +120,20 @@ class GeoTandem(Model[NetworkResult]):
     def _by_decomposition(self, *, fit: str = "1a-else-2a", **options: Any) -> NetworkResult:
         return _decomposed("tandem-decomposition", fit, self, **options)
 
+    def _cautions(self, result: NetworkResult) -> Iterable[str]:
+        for number, (before, node) in enumerate(pairwise(result.nodes), start=1):
+            if not self.source.rate:
+                return
+            gaps = cast(GeoResult, before).interdeparture
+            true, fitted = gaps.var() / gaps.mean() ** 2, node.model.source.scv
+            carried, offered = 1 / gaps.mean(), node.model.source.rate
+            if abs(offered / carried - 1) > 0.01:
+                yield f"the fit that feeds node {number} has a rate of {offered:.3g}, and the departures {carried:.3g}"
+            elif not true / 1.25 <= fitted <= 1.25 * true:
+                yield f"the fit that feeds node {number} has an scv of {fitted:.3g}, and the departures {true:.3g}"
+            elif 0 < node.loss < 1e-9:  # a fit gets the exponent right to about a tenth
+                yield f"behind a fit, a loss as small as that of node {number} may be off by orders of magnitude"
+
     _exact: ClassVar = {"elimination": Method(_by_elimination)}
     _approximate: ClassVar = {
         "tandem-decomposition": Method(_by_decomposition),
@@ -130,9 +145,22 @@ class GeoTandem(Model[NetworkResult]):
     def solve(self, method: str | None = None, **options: Any) -> NetworkResult:
         """The exact steady state: ``.nodes``, and the ``.loss`` from end to end.
 
+        Parameters
+        ----------
+        method : str, optional
+            There is one, ``"elimination"``: each node is fed by the exact output of the one before it.
+
+        Returns
+        -------
+        NetworkResult
+
         Raises
         ------
         TooLargeError
             If the phases of the source, times the contents of all nodes but the last, are more than 2,500.
+
+        References
+        ----------
+        .. [1] D. Park and H. G. Perros, TR-91/20, North Carolina State University, 1991, section 5, for the model.
         """
         return super().solve(method, **options)

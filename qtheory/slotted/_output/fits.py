@@ -51,15 +51,18 @@ def fit(
 ) -> IBP:
     """See `Output.fit`."""
     check.choice("match", match, MATCHES)
-    if len(output.marginal) > 2 or not 0 < (rate := output.rate) < 1 - check.CRITICAL_MARGIN:
+    rate = output.rate
+    if len(output.marginal) > 2 or not 0 < rate < 1 - check.CRITICAL_MARGIN:
         raise NotAvailableError("an IBP can stand only for the output of one server that is busy some of the time")
     probe = (1 - rate) / 2 if test_rate is None else check.positive("test_rate", test_rate)
     if match == "daley-and-mean":
         if peak is not None:
             raise ModelError("'daley-and-mean' chooses the peak itself; to give one, match 'daley' or 'mean'")
         height = _both(rate, rate * output.idc(np.inf), probe, test_queue(probe).queue.mean())
-    elif (height := 1.0 if peak is None else check.probability("peak", peak)) <= rate:
-        raise ModelError(f"peak must be above the output's rate, {rate:.6g}; got {height:g}")
+    else:
+        height = 1.0 if peak is None else check.probability("peak", peak)
+        if height <= rate:
+            raise ModelError(f"peak must be above the output's rate, {rate:.6g}; got {height:g}")
 
     def mean(gamma: float) -> float:
         return unchecked(ibp_test_mean)(rate, height, gamma, probe)

@@ -20,6 +20,7 @@ from ...traffic import IBP, Bernoulli, SlottedSource
 from ...traffic._internal import Bursts, Kind, OnOff, SparseStepCount, lumped_size
 from .. import output_forms
 from .._core.results import SlottedResult
+from .._domain import unchecked
 from . import fits
 from .departures import Departures, departures_of
 
@@ -128,7 +129,8 @@ class Output(SlottedSource):
 
         moments: tuple[float, ...] = ()
         if known := self._queue.phase_geom:
-            moments = output_forms.busy_moments(*known) if name == "busy" else output_forms.idle_moments(known[0])
+            busy, idle = unchecked(output_forms.busy_moments), unchecked(output_forms.idle_moments)
+            moments = busy(*known) if name == "busy" else idle(known[0])
         return DeferredDiscrete(partial(_listed_moment, moments), partial(self._whole_period, name))
 
     def _whole_period(self, name: str) -> DiscreteDistribution:
@@ -151,8 +153,20 @@ class Output(SlottedSource):
     def test_queue(self, rate: float | None = None) -> SlottedResult:
         """The exact queue of Bernoulli cells that may use only the slots that this output leaves free.
 
-        A model of the output is good if it gives the same queue. `rate` is theirs; by default it brings the load to
-        0.9, but is at least 0.01 (Pieloor 1996, 7.8).
+        A model of the output is good if it gives the same queue.
+
+        Parameters
+        ----------
+        rate : float, optional
+            Of the test cells. By default it brings the load to 0.9, but is at least 0.01.
+
+        Returns
+        -------
+        Result
+
+        References
+        ----------
+        .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, equations 7.4-7.8.
         """
         if self._queue.most_cells > 1:
             raise NotAvailableError("a test queue, and so a fit, needs the output of one server")
@@ -164,7 +178,7 @@ class Output(SlottedSource):
         return self._tested[rate]
 
     def fit(self, match: str = "daley-and-mean", *, peak: float | None = None, test_rate: float | None = None) -> IBP:
-        """An IBP of the same rate that stands in for this output (Pieloor 1996, section 7.5).
+        """An IBP of the same rate that stands in for this output.
 
         Parameters
         ----------
@@ -177,10 +191,18 @@ class Output(SlottedSource):
         test_rate : float, optional
             By default half of what the output leaves free.
 
+        Returns
+        -------
+        IBP
+
         Raises
         ------
         NotAvailableError
             If no IBP matches.
+
+        References
+        ----------
+        .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, section 7.5.
         """
         return fits.fit(self, self.test_queue, match, peak, test_rate)
 
@@ -215,7 +237,8 @@ class _OutputKind(Kind):
     def bursts(self) -> Bursts | None:
         if (known := self.source._queue.phase_geom) is None:
             return None
-        return Bursts(output_forms.daley_gamma(*known[1:3]), output_forms.burst_ratios(*known[1:])[1])
+        gamma = unchecked(output_forms.daley_gamma)(*known[1:3])
+        return Bursts(gamma, unchecked(output_forms.burst_ratios)(*known[1:])[1])
 
     @property
     def stay_silent(self) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from functools import partial
 
 from ..._model import Method
@@ -17,6 +18,10 @@ def _no_covariance() -> float:
     return 0.0
 
 
+def _cautioned(result: PriorityResult, caution: str) -> PriorityResult:
+    return dataclasses.replace(result, cautions=(caution,))
+
+
 def _zero_covariance(method: str, link: Classes) -> PriorityResult:
     if link.capacity is not None:
         raise NotAvailableError(f"{method} needs capacity=None; for a shared buffer use 'priority-pushout'")
@@ -27,7 +32,12 @@ def _zero_covariance(method: str, link: Classes) -> PriorityResult:
     queue = DeferredDiscrete.from_moments(mean=mean, variance=variance, rest=refusal)
     system, wait = by_littles_law(mean, link._rates[1], refusal)
     low = assemble(link, method, queue, system, wait, _part="low")
-    return together(link, both, high, low, covariance=_no_covariance, joint=refusal)
+    result = together(link, both, high, low, covariance=_no_covariance, joint=refusal)
+    # If the two queues moved in step, the standard deviations would add up, and not the variances.
+    least = max(both.queue.std() - high.queue.std(), 0) ** 2
+    if variance > 2 * least:
+        return _cautioned(result, f"the low queue's variance is a bound, and may be anything down to {least:.3g}")
+    return result
 
 
 def _losses(link: Classes) -> PriorityResult:
@@ -43,7 +53,14 @@ def _losses(link: Classes) -> PriorityResult:
     unknown = DeferredDiscrete.from_moments(rest=refusal)
     high = assemble(link, method, unknown, unknown, unknown, loss=high_loss, _part="high")
     low = assemble(link, method, unknown, unknown, unknown, loss=low_loss, _part="low")
-    return together(link, both, high, low, covariance=refusal, joint=refusal)
+    result = together(link, both, high, low, covariance=refusal, joint=refusal)
+    if link.evict == "low" or not all(link._rates) or not both.loss:
+        return result
+    if link.evict == "high":
+        return _cautioned(result, "each class is given all the lost cells, so these losses are only upper bounds")
+    if link.high or link.low or len(link._groups) > 1:
+        return _cautioned(result, "the classes are given equal losses, but the burstier one loses more")
+    return result
 
 
 APPROXIMATIONS = {

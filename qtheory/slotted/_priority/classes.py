@@ -46,7 +46,8 @@ class Classes(Frozen):
     ) -> None:
         self._set(high=slotted_sources("high", high), low=slotted_sources("low", low))
         self._set(shared=slotted_sources("shared", shared), capacity=check.capacity(capacity, 1))
-        if not (everything := [*self.high, *self.low, *self.shared]):
+        everything = [*self.high, *self.low, *self.shared]
+        if not everything:
             raise ModelError("there are no sources; give at least one, such as [qt.Bernoulli(0.3)]")
         if evict is not None:
             check.choice("class to evict", evict, ["high", "low"])

@@ -125,7 +125,8 @@ class LowQueue(Paired):
 
     def _law(self, smallest: float = 1.0) -> JointLaw:
         """A law that is accurate for probabilities down to `smallest`."""
-        if self._floor > (needed := max(smallest * _MARGIN, 1e-300)):
+        needed = max(smallest * _MARGIN, 1e-300)
+        if self._floor > needed:
             floor = max(needed**1.5, 1e-300)
             self._deepest, self._floor = JointLaw(self._matrices, self._load, self._high.isf(floor) + 2), floor
         return self._deepest

@@ -69,11 +69,26 @@ class PriorityMultiplexer(Classes, Model[PriorityResult]):
     def solve(self, method: str | None = None, **options: Any) -> PriorityResult:
         """The exact steady state: ``.high`` and ``.low``, the ``.covariance`` of their queues, and both as one.
 
+        Parameters
+        ----------
+        method : str, optional
+            By default the first that applies of ``"closed-form"`` (no capacity, phase-geom sources, none shared),
+            ``"matrix-analytic"`` (no capacity) and ``"elimination"`` (a capacity).
+
+        Returns
+        -------
+        PriorityResult
+
         Raises
         ------
         UnstableError
             If the load is 1 or more and there is no capacity.
         TooLargeError
             If a shared buffer has too many states.
+
+        References
+        ----------
+        .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, equations 2.62-2.65 and 7.1-7.3. Chapter 10 derives
+           the covariance.
         """
         return super().solve(method, **options)

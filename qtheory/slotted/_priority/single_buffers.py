@@ -36,16 +36,42 @@ def _alone_and_together(
 
 
 def dual_buffer(high: Iterable[SlottedSource], low: Iterable[SlottedSource]) -> DualBuffer:
-    """The low class has what the high class leaves of the total, which no order of service changes (2.63, 2.65).
+    """The low class has what the high class leaves of the total, which no order of service changes.
 
     The bound assumes that the two queues are not negatively correlated.
+
+    Parameters
+    ----------
+    high, low : list of slotted sources
+
+    Returns
+    -------
+    DualBuffer
+
+    References
+    ----------
+    .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, equations 2.63 and 2.65.
     """
     alone, both = (link.solve().queue for link in _alone_and_together(high, low, None))
     return DualBuffer(alone.mean(), both.mean() - alone.mean(), both.var() - alone.var())
 
 
 def shared_buffer_loss(high: Iterable[SlottedSource], low: Iterable[SlottedSource], capacity: int) -> SharedBufferLoss:
-    """The losses of two classes that share `capacity` places, the high one being served first (6.38-6.40)."""
+    """The losses of two classes that share `capacity` places, the high one being served first.
+
+    Parameters
+    ----------
+    high, low : list of slotted sources
+    capacity : int
+
+    Returns
+    -------
+    SharedBufferLoss
+
+    References
+    ----------
+    .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, equations 6.38-6.40.
+    """
     alone, both = _alone_and_together(high, low, capacity)
     rates = alone.load, both.load - alone.load
     if min(rates) <= 0:

@@ -1,0 +1,114 @@
+"""Cheap checks of whether an approximation of a multiplexer is within its range. None of them solves the model.
+
+Most compare the answer with two things that cost next to nothing: the queue of the same sources without memory, and the
+dominant term of the true tail. They catch gross errors, not those of a few tens of per cent.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...distributions import DiscreteDistribution
+from ...errors import ConvergenceError, NotAvailableError, TooLargeError
+from ...traffic import Superposition
+from ...traffic._internal import lumped_size
+from .._core.link import Link
+from .._domain import unchecked
+from . import tails
+from .geometric import GeometricTail, loss_from_tail
+
+_loss_from_tail = unchecked(loss_from_tail)
+
+#: A source with more phases makes the dominant term too dear for a check.
+_MOST_PHASES = 32
+
+#: A tail or a loss that is off by this factor is far off.
+_FAR = 10
+
+
+def _dominant_term(arrivals: Superposition) -> GeometricTail | None:
+    """None where there is no such term, or it is not cheap."""
+    if (
+        any(kind.phases > lumped_size(_MOST_PHASES, kind.copies) for kind in arrivals._kinds)
+        or arrivals._most_cells <= 1
+    ):
+        return None
+    try:
+        return tails.dominant_term(arrivals)
+    except (NotAvailableError, ConvergenceError):
+        return None
+
+
+def _all_bursty(arrivals: Superposition) -> bool:
+    """Whether every source with memory is an IBP with positive gamma. Then memory can only lengthen the queue."""
+    return all(kind.on_off and kind.on_off.turn_on + kind.on_off.turn_off < 1 for kind in arrivals._kinds)
+
+
+def _pairs(arrivals: Superposition) -> float:
+    """E[a (a - 1)] for the count a of one slot."""
+    counts = np.arange(len(arrivals.marginal))
+    return float(arrivals.marginal @ (counts * (counts - 1)))
+
+
+def of_tail(link: Link, tail: GeometricTail, *, dominant: bool) -> Iterator[str]:
+    """Judge a geometric tail, which is read at the capacity if there is one. `dominant` if it is that term itself."""
+    arrivals = link._offered
+    term = tail if dominant else _dominant_term(arrivals)
+    # P(queue > 0) without memory is 1 - (1 - load) / P(no cell), here without the subtraction.
+    waiting = arrivals.marginal[2:] @ np.arange(1, len(arrivals.marginal) - 1) / arrivals.marginal[0]
+    if (height := min(tail.psi, (term or tail).psi)) < waiting / _FAR:
+        yield (
+            f"one geometric term does not describe this tail: it starts at {height:.2g}, but even without memory "
+            f"P(queue > 0) is {waiting:.2g}. Losses and quantiles may be wrong by orders of magnitude"
+        )
+    elif term and min(tail.psi, tail.phi, term.psi, term.phi) > 0:
+        level = link.capacity - 1 if link.capacity else max(math.log(1e-6 / term.psi) / math.log(term.phi), 0)
+        digits = math.log10(tail.psi / term.psi) + level * math.log10(tail.phi / term.phi)
+        if abs(digits) > math.log10(_FAR / 2):
+            yield (
+                f"at {level:,.0f} cells this tail is {abs(digits):.1f} orders of magnitude "
+                f"{'above' if digits > 0 else 'below'} the one with the exact decay"
+            )
+
+
+def of_mean(link: Link, mean: float) -> Iterator[str]:
+    """Judge the mean queue of an unlimited buffer with one server."""
+    arrivals = link._offered
+    memoryless = _pairs(arrivals) / (2 * (1 - arrivals.rate))
+    if _all_bursty(arrivals) and mean < 0.8 * memoryless:
+        yield f"the mean queue, {mean:.3g}, is too low: the same sources without memory already have {memoryless:.3g}"
+    elif (term := _dominant_term(arrivals)) is None:
+        return
+    elif mean < term.mean() / 3:
+        yield f"the mean queue, {mean:.3g}, is probably too low: the far tail alone gives about {term.mean():.3g}"
+    elif mean > 3 * (rough := memoryless + term.mean()):
+        yield f"the mean queue, {mean:.3g}, is probably too high: single slots and the far tail suggest {rough:.3g}"
+
+
+def of_forgetting(link: Link, loss: float) -> Iterator[str]:
+    """Judge the loss of all memory, by how much it changes the variance of the count over many slots."""
+    arrivals = link._offered
+    if not arrivals._kinds:
+        return
+    try:
+        lasting, single = arrivals.idc([math.inf, 1])
+    except TooLargeError:
+        yield "the correlation between slots is left out, and these sources are too large to tell what it does"
+        return
+    # The exponent of a small loss is roughly inverse to the dispersion, so there a little memory goes a long way.
+    digits = -math.log10(loss) if loss else 0.0
+    if abs(lasting - single) * max(digits, 1.5) > 0.5 * max(lasting, single):
+        yield (
+            f"the correlation that is left out matters here: the index of dispersion is {single:.3g} in one slot, "
+            f"and {lasting:.3g} in the long run"
+        )
+
+
+def of_tail_as_loss(link: Link, loss: float, queue: DiscreteDistribution) -> Iterator[str]:
+    """Judge a tail of the unlimited `queue` that is read as the loss, by the rule that is exact without memory."""
+    better = _loss_from_tail(queue.sf((link.capacity or 0) - 1), link.load)
+    if not better / 3 <= loss <= 3 * better:
+        yield f"a tail is not a loss at this load: 'loss-from-tail' gives {better:.2g}, not {loss:.2g}"
