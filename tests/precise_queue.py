@@ -73,7 +73,7 @@ class PreciseQueue:
         stay = _inverse(eye - local)
         rise, fall = stay @ up, stay @ down
         passage, path = fall, rise
-        while path.max() > 1e-45:
+        while path.max() > Decimal("1e-400"):
             stay = _inverse(eye - rise @ fall - fall @ rise)
             rise, fall = stay @ (rise @ rise), stay @ (fall @ fall)
             passage, path = passage + path @ fall, path @ rise

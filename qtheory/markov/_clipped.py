@@ -8,6 +8,7 @@ from .._progress import progress
 from .._types import Array
 from ..errors import ModelError
 from ._gth import Trapped, balance, visits
+from ._products import product
 
 
 def clipped_walk(steps: Array, down: int, top: int, *, rising: bool) -> Array:
@@ -59,12 +60,12 @@ class _Elimination:
         for level in progress(range(self.top), "eliminating"):
             falling = band[-size:, :-size]
             stay = visits(band[-size:, -size:], falling.sum(axis=1))
-            fall = stay @ falling
+            fall = product(stay, falling)
             self.stays.append(stay)
             if self.up > 1:
                 self.falls.append(fall)
             previous, band = band, plain.copy()
-            band[size:, size:] = previous[:-size, :-size] + previous[:-size, -size:] @ fall
+            band[size:, size:] = previous[:-size, :-size] + product(previous[:-size, -size:], fall)
             if level % 8 == 7 and (np.abs(band - previous) <= 4e-15 * band + 1e-305).all():
                 break
         return band
@@ -75,7 +76,7 @@ class _Elimination:
         levels = np.zeros((top + up, size))  # level n is row n + up - 1
         levels[up - 1] = balance(band[-size:].reshape(size, -1, size).sum(axis=1), "the walk")
         repeating = top - len(self.stays)
-        weights = band[:-size, -size:] @ self.stays[-1]
+        weights = product(band[:-size, -size:], self.stays[-1])
         for level in range(1, repeating + 1):
             levels[level + up - 1] = levels[level - 1 : level + up - 1].ravel() @ weights
         levels = levels[up - 1 :]

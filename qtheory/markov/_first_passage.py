@@ -17,6 +17,7 @@ from ._powers import advance
 _TOLERANCE = 2e-15
 _NEWTON_STEPS = 60
 _POLISHING_STEPS = 200
+_NOISE = 1e-24
 _LONG_RUN = 2**20
 
 
@@ -86,8 +87,8 @@ def solve_first_passage(blocks: Array) -> FirstPassage:
     passage, iterations, settled = _iterate(blocks, np.eye(size), patience)
     if not settled:
         passage, steps = _newton(blocks, passage)
-        # Newton's errors are absolute. Plain steps restore the relative accuracy of the tiny entries.
-        passage, polish, _ = _iterate(blocks, np.maximum(passage, 0), _POLISHING_STEPS)
+        # Newton's errors are absolute, and swamp the tiniest entries. Plain steps build those up again from 0.
+        passage, polish, _ = _iterate(blocks, np.where(passage > _NOISE, passage, 0), _POLISHING_STEPS)
         iterations += steps + polish
     residual = float(np.abs(blocks[0] + partial_sums(blocks, passage)[0] @ passage - passage).sum(axis=1).max())
     if not residual < 1e-11:
@@ -106,18 +107,25 @@ def partial_sums(blocks: Array, passage: Array) -> Array:
     return sums
 
 
-def _iterate(blocks: Array, passage: Array, limit: int) -> tuple[Array, int, bool]:
-    """Take up to `limit` plain steps; say how many were taken and whether the limit was reached to rounding."""
+def _iterate(blocks: Array, passage: Array, patience: int) -> tuple[Array, int, bool]:
+    """Take plain steps; say how many were taken, and whether each column settled to rounding within `patience`.
+
+    Far tails depend on entries that are tiny even for their column, so further steps wait for those too.
+    """
     exits = blocks[0].sum(axis=1)
-    change = np.inf
-    for step in progress(range(1, limit + 1), "first passage"):
+    change, settled = np.inf, False
+    for step in progress(range(1, max(patience, _POLISHING_STEPS) + 1), "first passage"):
         previous, earlier = passage, change
         passage = visits(partial_sums(blocks, passage)[0], exits) @ blocks[0]
-        change = (np.abs(passage - previous).max(axis=0) / (passage.max(axis=0) + 1e-280)).max()
+        moved = np.abs(passage - previous)
+        change = (moved.max(axis=0) / (passage.max(axis=0) + 1e-280)).max()
         # Changes that have stopped shrinking at this size are rounding.
-        if change < _TOLERANCE or earlier <= change < 20 * _TOLERANCE:
-            return passage, step, True
-    return passage, limit, False
+        settled = settled or change < _TOLERANCE or earlier <= change < 20 * _TOLERANCE
+        if settled and (moved <= 1e-13 * passage + 1e-290).all():
+            break
+        if not settled and step == patience:
+            break
+    return passage, step, settled
 
 
 def _newton(blocks: Array, passage: Array) -> tuple[Array, int]:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._types import Array
 from ..errors import ModelError
+from ._products import product
 
 #: Up to this size a matrix is inverted entry by entry; above it, by halves, so that BLAS does the work.
 _BLOCK = 48
@@ -95,10 +96,11 @@ def visits(moves: Array, exits: Array | None = None) -> Array:
     half = size // 2
     onward, back = moves[:half, half:], moves[half:, :half]
     first = visits(moves[:half, :half], None if exits is None else exits[:half] + onward.sum(axis=1))
-    enter, linger = first @ onward, back @ first
-    second = visits(moves[half:, half:] + back @ enter, None if exits is None else exits[half:] + linger @ exits[:half])
-    returned = second @ linger
-    return np.block([[first + enter @ returned, enter @ second], [returned, second]])
+    enter, linger = product(first, onward), product(back, first)
+    censored = moves[half:, half:] + product(back, enter)
+    second = visits(censored, None if exits is None else exits[half:] + linger @ exits[:half])
+    returned = product(second, linger)
+    return np.block([[first + product(enter, returned), product(enter, second)], [returned, second]])
 
 
 def _visits_by_entry(moves: Array, exits: Array | None) -> Array:

@@ -40,7 +40,7 @@ def skip_free(row: Callable[[int], Sequence[Array]], top: int, name: str) -> lis
     logs = [0.0] * (floor + 1)  # each level is scaled to a sum of 1, so that no long climb overflows
     for level in range(floor + 1, top + 1):
         flows = [levels[-1] @ block for block in row(level - 1)[2:]]
-        inflows = [new + old for new, old in zip_longest(flows, inflows, fillvalue=0)]
+        inflows = [np.add(new, old) for new, old in zip_longest(flows, inflows, fillvalue=0)]
         arriving = inflows[-1] if inflows else np.zeros(len(stays[level]))
         for ahead in range(len(inflows) - 1, 0, -1):
             arriving = inflows[ahead - 1] + arriving @ falls[level + ahead]

@@ -15,6 +15,7 @@ from ._times import TimeToExit
 __all__ = [
     "SAME_INSTANT",
     "Bursts",
+    "CyclicBatches",
     "Kind",
     "OnOff",
     "SparseStepCount",

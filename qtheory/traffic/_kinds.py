@@ -127,15 +127,16 @@ class Kind:
 
 @dataclass(frozen=True, eq=False)
 class CyclicKind(Kind):
-    """A `Cyclic` source with `burst` cells in a `length` of over two slots. Its sizes are known without matrices."""
+    """A cycle of over two slots, `burst` of which bring `cells` each. Its sizes are known without matrices."""
 
     burst: int = 1
     length: int = 3
+    cells: int = 1
 
     @property
     def most_cells(self) -> int:
-        """One."""
-        return 1
+        """The most cells that one source emits in a slot."""
+        return self.cells
 
     @property
     def phases(self) -> int:
@@ -160,4 +161,6 @@ class CyclicKind(Kind):
     @cached_property
     def bursts(self) -> Bursts | None:
         """With a single silent slot it is phase-geom, with bursts of a fixed length."""
-        return Bursts(-1.0, float(self.burst) ** 2) if self.burst == self.length - 1 else None
+        if self.cells == 1 and self.burst == self.length - 1:
+            return Bursts(-1.0, float(self.burst) ** 2)
+        return None

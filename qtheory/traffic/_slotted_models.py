@@ -301,6 +301,31 @@ class Cyclic(SlottedSource):
         return take
 
 
+class CyclicBatches(SlottedSource):
+    """A `Cyclic` source that sends `cells` at once. However long its period, no matrix is built until one is needed."""
+
+    cycle: Cyclic
+    cells: int
+
+    def __init__(self, cycle: Cyclic, cells: int) -> None:
+        self._set(cycle=cycle, cells=cells, rate=cells * cycle.rate)
+
+    def _matrices(self) -> Array:
+        require_matrices(self.cells + 1, self.cycle.period, f"the slots of period={self.cycle.period}")
+        matrices = np.zeros((self.cells + 1, self.cycle.period, self.cycle.period))
+        matrices[[0, self.cells]] = self.cycle.matrices
+        return matrices
+
+    def _stationary(self) -> Array:
+        return self.cycle.stationary
+
+    @property
+    def _own_kind(self) -> Kind | None:
+        if self.cycle._own_kind is None:
+            return None
+        return CyclicKind(self, burst=self.cycle.burst, length=self.cycle.period, cells=self.cells)
+
+
 class DBMAP(SlottedSource):
     """Any slotted Markovian source (a discrete batch Markovian arrival process).
 

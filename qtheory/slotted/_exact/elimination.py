@@ -17,7 +17,7 @@ _MOST_PLACES = 10**6
 
 
 def require_walk(link: Link, capacity: int, phases: int, most_cells: int | None = None) -> None:
-    """Refuse a walk with this many phases if it would take too long. `most_cells` is by default that of the arrivals."""
+    """Refuse a walk with this many phases if it would take too long. `most_cells` is by default the link's."""
     if most_cells is None:
         most_cells = link.arrivals._most_cells
     if capacity > _MOST_PLACES:

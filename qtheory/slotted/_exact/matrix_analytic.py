@@ -88,7 +88,7 @@ def levels(link: Link) -> tuple[Levels, Array, float, int]:
 
 
 def busy_servers(link: Link, matrices: Array, solution: Levels) -> tuple[Array, float]:
-    """The law of the cells sent in a slot, and the relative error in the idle time that it implies, which is checked."""
+    """The law of the cells sent in a slot, and the relative error in the idle time, which is checked."""
     servers = link.servers
     # The lowest level holds the queues shorter than `servers`; from any longer one every server is busy.
     counts = matrices.sum(axis=2)

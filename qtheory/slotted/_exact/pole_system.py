@@ -26,6 +26,9 @@ _DIGITS, _MOST_CORRECTIONS = 57, 8
 #: Many systems up to this size are inverted together, which is quicker than to factorise each.
 _SMALL = 32
 
+#: Long products are taken this many rows at a time.
+_ROWS = 64
+
 
 class Solution(NamedTuple):
     """What the pole method finds, with a row for each problem; `moments` has a column for each."""
@@ -41,7 +44,7 @@ class Solution(NamedTuple):
 
 def row_products(left: Array, right: Array) -> Array:
     """The Kronecker product of each row of `left` with the same row of `right` (a Khatri-Rao product), in stacks."""
-    products = np.multiply(left[..., :, None], right[..., None, :], order="C")
+    products = left[..., :, None] * right[..., None, :]
     return products.reshape(*left.shape[:-1], left.shape[-1] * right.shape[-1])
 
 
@@ -86,12 +89,18 @@ class _Matrix(NamedTuple):
         """``(1, 0, ..., 0) - M @ idle``."""
         if idle.dtype != object or idle.shape[1] <= 256:
             return np.column_stack([1 - idle.sum(axis=1), -self.times(idle)])
-        starts = progress(range(0, idle.shape[1] - 1, 64), "correcting")
-        return np.column_stack([1 - idle.sum(axis=1), *(-self.times(idle, slice(j, j + 64)) for j in starts)])
+        starts = progress(range(0, idle.shape[1] - 1, _ROWS), "correcting")
+        return np.column_stack([1 - idle.sum(axis=1), *(-self.times(idle, slice(j, j + _ROWS)) for j in starts)])
 
     def whole(self) -> Array:
         """M in full."""
-        return row_products(*(np.concatenate([np.ones((len(half), 1, half.shape[-1])), half], 1) for half in self))
+        problems, size = len(self.left), self.left.shape[1] + 1
+        whole = np.empty((problems, size, size))
+        whole[:, 0] = 1.0
+        for start in range(0, size - 1, _ROWS):  # in steps, between which Ctrl-C is heard
+            rows = slice(start, start + _ROWS)
+            whole[:, 1:][:, rows] = row_products(self.left[:, rows], self.right[:, rows])
+        return whole
 
 
 class _Factors:

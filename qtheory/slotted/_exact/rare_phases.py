@@ -3,7 +3,8 @@
 Of 300 sources that are each active in one slot out of 200, more than 40 are hardly ever active together. But a long
 queue is itself rare, and the sources are more active than usual while it builds up. They then behave like the chain
 that D(z) gives at the dominant pole (the exponentially tilted chain), whatever the length to be reached. So the cut
-is made where that chain's share of slots is below `NEGLIGIBLE`, and far tails keep their relative accuracy.
+is made where that chain's share of slots is below 1e-30, and far tails keep their relative accuracy. At light
+load that chain is very active, and the cut may come sooner: where the sources' own share is too small for a float.
 """
 
 from __future__ import annotations
@@ -20,20 +21,21 @@ from ...traffic._internal import Kind, OnOff, convolve_copies, join_slotted, lum
 from .._core.link import Link
 from .decay import log_pole
 
-NEGLIGIBLE = 1e-30
+#: Minus the logarithms of the two shares, 1e-30 and 1e-320.
+_NEGLIGIBLE, _UNDERFLOW = 30 * math.log(10), 320 * math.log(10)
 
 #: With no more copies than this there is little to cut.
 _FEW_COPIES = 32
 
 
-def _most_successes(trials: int, chance: float) -> int:
-    """A binomial count that is exceeded with a negligible probability, by Chernoff's bound."""
+def _most_successes(trials: int, chance: float, rarity: float) -> int:
+    """A binomial count that is exceeded with a probability below ``exp(-rarity)``, by Chernoff's bound."""
     counts = np.arange(math.floor(trials * chance) + 1, trials)
     if not len(counts):
         return trials
     share, chance = counts / trials, max(chance, 1e-300)
     divergence = share * np.log(share / chance) + (1 - share) * (np.log1p(-share) - math.log1p(-chance))
-    rare = counts[trials * divergence > -math.log(NEGLIGIBLE)]
+    rare = counts[trials * divergence > rarity]
     return int(rare[0]) if len(rare) else trials
 
 
@@ -46,8 +48,8 @@ class _Cut(NamedTuple):
     cells: int
 
     @classmethod
-    def at(cls, source: OnOff, copies: int, tilt: float) -> _Cut:
-        """The cut for a dominant pole at ``exp(tilt)``."""
+    def at(cls, source: OnOff, copies: int, tilt: float, rarity: float) -> _Cut:
+        """The cut where the chain that is tilted by ``z = exp(tilt)`` spends a share ``exp(-rarity)`` of its slots."""
         turn_on, turn_off, peak = source
         extra = peak * math.expm1(tilt)
         emitted = 1 + extra
@@ -56,7 +58,7 @@ class _Cut(NamedTuple):
         active = unlikelier if skew > 0 else 1 - unlikelier
         active = max(active, turn_on * emitted / (1 + turn_on * extra))  # with gamma < 0, more after a silent slot
         emitting = active * (peak + extra) / emitted
-        return cls(source, copies, _most_successes(copies, active), _most_successes(copies, emitting))
+        return cls(source, copies, _most_successes(copies, active, rarity), _most_successes(copies, emitting, rarity))
 
     def matrices(self) -> Array:
         """Their matrices. A move beyond the cut is not made, and cells beyond it are not sent."""
@@ -91,11 +93,15 @@ class Trimmed:
         self.phases, self.most_cells = arrivals.phases, arrivals._most_cells
         self._cuts: dict[Kind, _Cut] = {}
         large = {kind: kind.on_off for kind in arrivals._kinds if kind.copies > _FEW_COPIES and kind.on_off}
-        if large and (tilt := log_pole(arrivals, link.servers)) < math.inf:
-            for kind, source in large.items():
-                self._cuts[kind] = cut = _Cut.at(source, kind.copies, tilt)
-                self.phases = self.phases // kind.phases * (cut.active + 1)
-                self.most_cells -= kind.copies - cut.cells
+        tilt = log_pole(arrivals, link.servers) if large else math.inf
+        for kind, source in large.items():
+            cut = _Cut.at(source, kind.copies, 0.0, _UNDERFLOW)
+            if tilt < math.inf:
+                tilted = _Cut.at(source, kind.copies, tilt, _NEGLIGIBLE)
+                cut = cut._replace(active=min(cut.active, tilted.active), cells=min(cut.cells, tilted.cells))
+            cut = self._cuts[kind] = cut._replace(cells=min(cut.cells, cut.active))
+            self.phases = self.phases // kind.phases * (cut.active + 1)
+            self.most_cells -= kind.copies - cut.cells
 
     def matrices(self) -> Array:
         """As for a source."""
