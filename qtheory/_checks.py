@@ -5,14 +5,15 @@ from __future__ import annotations
 import inspect
 import math
 import numbers
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from typing import Any, TypeVar
 
 import numpy as np
 
+from ._labels import by_count, by_phase, square_by_phase
 from ._types import Array, Seed
-from .errors import ModelError, TooLargeError, UnstableError
+from .errors import ModelError, UnstableError
 
 Value = TypeVar("Value")
 
@@ -21,8 +22,6 @@ SUM_TOLERANCE = 1e-9
 
 #: A load this close to 1 is what rounding leaves of exactly 1, as in 49 sources of rate 1/49.
 CRITICAL_MARGIN = 1e-12
-
-_LARGEST_LABEL = 10**7
 
 
 def number(name: str, value: Any) -> float:
@@ -106,95 +105,6 @@ def counts(name: str, value: Any, least: int, *, infinite: bool = False) -> Arra
     return result
 
 
-def _axis_labels(axis: Any) -> list[Any] | None:
-    """The labels on an axis of a pandas object, or None if they are the default ones."""
-    is_default = getattr(axis, "start", None) == 0 and getattr(axis, "step", None) == 1
-    return None if is_default else axis.tolist()
-
-
-def labels(value: Any) -> list[Any] | None:
-    """The keys of a dict, or the index of a Series or a DataFrame. None where there are only positions."""
-    if isinstance(value, Mapping):
-        return list(value)
-    return _axis_labels(value.index) if hasattr(value, "iloc") else None
-
-
-def _entries(value: Any) -> list[Any]:
-    """The values of a dict or a Series, or the rows of a DataFrame."""
-    if isinstance(value, Mapping):
-        return list(value.values())
-    return [value.iloc[position] for position in range(len(value))]
-
-
-def phase_names(value: Any) -> list[Any] | None:
-    """The names of the phases, in the order of the rows. None if the phases are 0, 1, 2, ..., in whatever order."""
-    names = labels(value)
-    if names is None and getattr(value, "ndim", None) == 2 and hasattr(value, "columns"):
-        names = _axis_labels(value.columns)
-    return None if names is None or set(names) == set(range(len(names))) else names
-
-
-def _positions(name: str, given: list[Any] | None, size: int, names: list[Any] | None) -> list[int]:
-    """Where each phase stands among the labels that were given."""
-    if given is None:
-        return list(range(size))
-    wanted = list(range(size)) if names is None else names
-    position = {label: place for place, label in enumerate(given)}
-    if given == wanted:
-        return list(range(size))
-    if len(position) < size or len(wanted) != size or set(position) != set(wanted):
-        raise ModelError(
-            f"{name} has the labels {given[:10]}, but the phases are {wanted[:10]}. Label each phase once, and alike "
-            "everywhere; or give a plain list or array, which is read by position."
-        )
-    return [position[label] for label in wanted]
-
-
-def by_phase(name: str, value: Any, like: Any) -> Any:
-    """One entry for each phase of `like`, in its order. Anything but a dict or a pandas object is left as it is."""
-    if not isinstance(value, Mapping) and not hasattr(value, "iloc"):
-        return value
-    entries = _entries(value)
-    return [entries[place] for place in _positions(name, labels(value), len(entries), phase_names(like))]
-
-
-def _square_by_phase(name: str, value: Any, like: Any) -> Any:
-    """A square DataFrame as an array, with both rows and columns in the order of the phases of `like`."""
-    if not hasattr(value, "columns") or not hasattr(value, "iloc") or len(value.columns) != len(value):
-        return value
-    names = phase_names(like)
-    rows = _positions(f"the index of {name}", labels(value), len(value), names)
-    columns = _positions(f"the header of {name}", _axis_labels(value.columns), len(value), names)
-    return value.to_numpy()[np.ix_(rows, columns)]
-
-
-def _is_count(label: Any) -> bool:
-    return isinstance(label, numbers.Real | np.bool_) and float(label) >= 0 and float(label).is_integer()
-
-
-def _by_count(name: str, value: Any) -> Any:
-    """Probabilities that are labelled with counts, as an array in which each stands at its count."""
-    given = labels(value)
-    if given is None or getattr(value, "ndim", 1) != 1:
-        return value
-    if not all(map(_is_count, given)) or len(set(given)) < len(given):
-        raise ModelError(
-            f"the labels of {name} are read as counts, so they must be different whole numbers of at least 0; "
-            f"got {given[:10]}. A plain list or array is read by position."
-        )
-    if max(given, default=0) > _LARGEST_LABEL:
-        raise TooLargeError(f"the labels of {name} are read as counts, which may be at most {_LARGEST_LABEL:,}")
-    chances = array(name, _entries(value), 1)
-    return np.bincount([int(label) for label in given], weights=chances)
-
-
-def unlabelled(name: str, value: Any, meaning: str) -> Any:
-    """A list whose labels, if it had any, could be read in more than one way."""
-    if labels(value) is not None:
-        raise ModelError(f"{name} is read by position, and its labels could mislead; give a list in which {meaning}")
-    return value
-
-
 def array(name: str, value: Any, ndim: int, *, like: Any = None) -> Array:
     """A non-empty finite array; from two dimensions on, the last two are equal.
 
@@ -204,9 +114,9 @@ def array(name: str, value: Any, ndim: int, *, like: Any = None) -> Array:
     if ndim == 1:
         value = by_phase(name, value, like)
     elif ndim == 2:
-        value = _square_by_phase(name, value, like)
+        value = square_by_phase(name, value, like)
     elif isinstance(value, list | tuple):
-        value = [_square_by_phase(f"{name}[{k}]", matrix, value[0]) for k, matrix in enumerate(value)]
+        value = [square_by_phase(f"{name}[{k}]", matrix, value[0]) for k, matrix in enumerate(value)]
     result = points(name, value)
     kind = {1: "a list of numbers", 2: "a square matrix", 3: "a list of square matrices of one size"}[ndim]
     if result.ndim != ndim or result.size == 0 or (ndim > 1 and result.shape[-1] != result.shape[-2]):
@@ -231,7 +141,7 @@ def _rescaled(values: Array, totals: Array) -> Array:
 
 def pmf(name: str, value: Any, *, like: Any = None) -> Array:
     """A vector of probabilities that sum to 1. Its labels are counts; or phases, if `like` has those phases too."""
-    value = _by_count(name, value) if like is None else by_phase(name, value, like)
+    value = by_count(name, value) if like is None else by_phase(name, value, like)
     result = nonnegative(name, array(name, value, 1))
     if abs(result.sum() - 1) > SUM_TOLERANCE:
         raise ModelError(f"{name} must sum to 1, but sums to {result.sum():.12g}; divide it by its sum")

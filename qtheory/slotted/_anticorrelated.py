@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from functools import cached_property, partial
 from itertools import combinations
@@ -143,8 +144,11 @@ class AnticorrelatedMultiplexer(Model[SlottedResult]):
         return self.independent.solve()
 
     def _cautions(self, result: SlottedResult) -> Iterable[str]:
-        if self._held > 0.25 * result.queue.mean() > 0:
-            yield f"{self._held / result.queue.mean():.0%} of this mean queue is held on the lines, not in the buffer"
+        # At the least, a data cell that meets high cells on its line waits until they have passed.
+        lines = zip(self.sources, self._taken, strict=False)
+        held = sum(source.rate * math.comb(len(taken) + 1, 2) for source, taken in lines) / self.cyclic.period
+        if held > 0.15 * result.queue.mean() > 0:
+            yield f"at least {held / result.queue.mean():.0%} of this mean queue is held on the lines instead"
 
     _exact: ClassVar = {"work-conservation": Method(_by_conservation)}
     _approximate: ClassVar = {"independent": Method(_as_independent)}

@@ -14,6 +14,7 @@ import numpy as np
 
 from .. import _checks as check
 from .._frozen import read_only
+from .._labels import labels
 from .._types import Array
 from ..distributions._internal import binomial_moment
 from ..errors import ModelError
@@ -266,7 +267,7 @@ def _observations(name: str, value: Any) -> _Observed:
         raise ModelError(f"{name} must hold plain numbers, not {value.dtype}; convert times to one unit, say seconds")
     times = check.nonnegative(name, check.array(name, check.points(name, value), 1))
     sums_to_one = abs(times.sum() - 1) < check.SUM_TOLERANCE
-    if check.labels(value) is not None and (sums_to_one or value.name == "count"):
+    if labels(value) is not None and (sums_to_one or value.name == "count"):
         raise ModelError(
             f"{name} looks like a table of frequencies, but a Series is read as observations. For a table, give "
             "scipy.stats.rv_discrete(values=(times, probabilities)); for observations, give .to_numpy()"

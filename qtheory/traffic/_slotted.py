@@ -131,7 +131,9 @@ class SlottedSource(Source):
         """The distribution of the slots from one cell to the next."""
         self._require_arrivals()
         batches = self.matrices[1:].sum(axis=0)
-        return StepCount(self.stationary @ batches / self.rate, self.matrices[0], batches.sum(axis=1))
+        followers = self.marginal[1:] @ np.arange(len(self.marginal) - 1)  # cells that are not the first of their slot
+        start = self.stationary @ batches / self.rate
+        return StepCount(start, self.matrices[0], batches.sum(axis=1), at_once=float(followers / self.rate))
 
     def thin(self, fraction: float) -> SlottedSource:
         """The source that keeps each cell with the probability `fraction`. An IBP stays an IBP, with the same gamma."""

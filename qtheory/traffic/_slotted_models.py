@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
+from .._labels import by_phase, unlabelled
 from .._limits import require_matrices
 from .._types import Array
 from ..distributions._internal import raw_moment
@@ -201,7 +202,7 @@ class PhaseGeom(SlottedSource):
     @classmethod
     def from_bursts(cls, rate: float, pmf: ArrayLike) -> PhaseGeom:
         """The source whose bursts last n + 1 slots with probability ``pmf[n]``."""
-        lengths = np.trim_zeros(check.pmf("pmf", check.unlabelled("pmf", pmf, "pmf[0] is a burst of one slot")), "b")
+        lengths = np.trim_zeros(check.pmf("pmf", unlabelled("pmf", pmf, "pmf[0] is a burst of one slot")), "b")
         if len(lengths) > _LONGEST_BURST:
             raise TooLargeError(f"pmf may have at most {_LONGEST_BURST} entries; give longer bursts by alpha and T")
         return cls(rate, lengths, np.eye(len(lengths), k=-1))
@@ -212,7 +213,7 @@ class PhaseGeom(SlottedSource):
         for k in range(1, check.count("order", order, least=0) + 1):
             factorial.append(float(row.sum()))
             row = (k + 1) * row @ self.T @ self._visits
-        return raw_moment(int(order), factorial.__getitem__)
+        return raw_moment(int(order), lambda k: factorial[k])
 
     @cached_property
     def burst_length(self) -> float:
@@ -353,7 +354,7 @@ class DBMAP(SlottedSource):
         balance(moves, "transition")
         if not hasattr(pmfs, "__len__") or len(pmfs) != len(moves):
             raise ModelError(f"pmfs must hold one pmf for each of the {len(moves)} phases of transition")
-        pmfs = check.by_phase("pmfs", pmfs, like=transition)
+        pmfs = by_phase("pmfs", pmfs, like=transition)
         rows = [check.pmf(f"pmfs[{phase}]", pmf) for phase, pmf in enumerate(pmfs)]
         longest = max(map(len, rows))
         return cls(modulated(moves, np.array([np.pad(row, (0, longest - len(row))) for row in rows])))

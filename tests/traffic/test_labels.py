@@ -50,7 +50,7 @@ def test_the_labels_of_phases_are_matched():
     assert qt.DBMAP.from_phases(frame(moves), pd.DataFrame({2: [0, 1], 0: [1, 0]}, index=NAMES[::-1])) == plain
 
 
-def test_bursts_take_only_a_default_index():
+def test_bursts_take_only_labels_in_a_row():
     assert qt.PhaseGeom.from_bursts(0.1, pd.Series([0.5, 0.5])).burst_length == close(1.5)
     for pmf in ({1: 0.5, 2: 0.5}, pd.Series([2, 2, 1]).value_counts(normalize=True)):
         with pytest.raises(qt.ModelError, match="a burst of one slot"):
@@ -67,10 +67,19 @@ def test_bursts_take_only_a_default_index():
         lambda: qt.Batches({10**12: 1}),
         lambda: qt.Batches(pd.Series([0.5, 0.5], index=[1, 1])),
         lambda: qt.Hyperexponential({"a": 0.5, "b": 0.5}, {"a": 1, "c": 2}),
-        lambda: qt.PhaseType({1: 0.5, 2: 0.5}, -np.eye(2)),
+        lambda: qt.PhaseType({2: 0.5, 1: 0.5}, -np.eye(2)),
         lambda: qt.markov.stationary(pd.DataFrame(np.full((2, 2), 0.5), index=[0, 1], columns=[1, 2])),
     ],
 )
 def test_labels_that_mean_nothing_are_refused(build):
     with pytest.raises(qt.ModelError, match="labels"):
         build()
+
+
+def test_labels_that_agree_with_their_positions_are_read_by_position():
+    generator = [[-1, 1], [3, -3]]
+    for index in (["off", "on"], [1, 2]):
+        assert qt.MMPP(generator, pd.Series([0, 4], index=index)).rate == close(1)
+    frame = pd.DataFrame(generator, index=["off", "on"], columns=["to off", "to on"])
+    assert qt.markov.stationary(frame) == close([0.75, 0.25])
+    assert qt.PhaseGeom.from_bursts(0.1, pd.Series([0.75, 0.25], index=[1, 2])).burst_length == close(1.25)

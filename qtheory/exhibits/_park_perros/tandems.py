@@ -57,7 +57,9 @@ def _points(line: GeoTandem, fit: str, length: int, rng: int) -> pd.DataFrame:
     reach = 1 + int((2 * np.cumprod(np.array(line.capacities[:-1]) + 1.0) <= _MOST_EXACT_PHASES).sum())
     head = GeoTandem(line.source, line.service_probabilities[:reach], line.capacities[:reach])
     solved = {"decomposition": line.approximate("tandem-decomposition", fit=fit), "exact": head.solve()}
-    found = {name: [(values := _measures(node), 0 * values) for node in one.nodes] for name, one in solved.items()}
+    found = {}
+    for name, one in solved.items():
+        found[name] = [(values, np.zeros_like(values)) for values in map(_measures, one.nodes)]
     return curve_data(
         ((*_ENDS, *_FLOWS)[k] if k < 5 else k - 5, name, node, value, margins[k])
         for name, nodes in (found | {"simulation": _simulated(line, length, rng)}).items()

@@ -53,6 +53,18 @@ def _pairs(arrivals: Superposition) -> float:
     return float(arrivals.marginal @ (counts * (counts - 1)))
 
 
+def _dispersions(arrivals: Superposition) -> tuple[float, float]:
+    """The index of dispersion in one slot, and in the long run."""
+    single = _pairs(arrivals) / arrivals.rate + 1 - arrivals.rate
+    memory = 0.0  # the sum of the autocovariances
+    for kind in arrivals._kinds:
+        if kind.on_off is None:
+            return single, arrivals.idc(math.inf)
+        turn_on, turn_off, peak = kind.on_off
+        memory += kind.copies * kind.source.rate * (peak - kind.source.rate) * (1 / (turn_on + turn_off) - 1)
+    return single, single + 2 * memory / arrivals.rate
+
+
 def of_tail(link: Link, tail: GeometricTail, *, dominant: bool) -> Iterator[str]:
     """Judge a geometric tail, which is read at the capacity if there is one. `dominant` if it is that term itself."""
     arrivals = link._offered
@@ -94,7 +106,7 @@ def of_forgetting(link: Link, loss: float) -> Iterator[str]:
     if not arrivals._kinds:
         return
     try:
-        lasting, single = arrivals.idc([math.inf, 1])
+        single, lasting = _dispersions(arrivals)
     except TooLargeError:
         yield "the correlation between slots is left out, and these sources are too large to tell what it does"
         return

@@ -109,7 +109,7 @@ def _few_unknowns(most: int, link: Link) -> bool:
 
 
 def _cyclic_solver(solver: str) -> Method:
-    return Method(_mean_checked(partial(cyclic_poles.solve, solver)), partial(_few_unknowns, 512))
+    return Method(partial(cyclic_poles.solve, solver), partial(_few_unknowns, 512))
 
 
 def _by_stand_in(variant: str, link: Link) -> SlottedResult:
@@ -156,7 +156,7 @@ APPROXIMATIONS = {
     "kth-order-held": Method(_mean_checked(_kth_order_held), lambda link: _bursty(link) and not _one_cyclic(link)),
     "cyclic-empty-lu": _cyclic_solver("lu"),
     "cyclic-empty-svd": _cyclic_solver("svd"),
-    "cyclic-empty-multiprecision": Method(_mean_checked(cyclic_poles.solve_precisely), partial(_few_unknowns, 200)),
+    "cyclic-empty-multiprecision": Method(cyclic_poles.solve_precisely, partial(_few_unknowns, 200)),
     "cyclic-adaptive": _cyclic_solver("adaptive"),
     "cyclic-adaptive-probability": _cyclic_solver("adaptive-probability"),
     "cyclic-one-cycle": _cyclic_solver("one-cycle"),
