@@ -16,7 +16,7 @@ from ._powers import advance
 
 _TOLERANCE = 2e-15
 _NEWTON_STEPS = 60
-_POLISHING_STEPS = 200
+_POLISHING_STEPS, _TINY_STEPS = 200, 30
 _NOISE = 1e-24
 _LONG_RUN = 2**20
 
@@ -107,25 +107,32 @@ def partial_sums(blocks: Array, passage: Array) -> Array:
     return sums
 
 
-def _iterate(blocks: Array, passage: Array, patience: int) -> tuple[Array, int, bool]:
-    """Take plain steps; say how many were taken, and whether each column settled to rounding within `patience`.
+def _step(blocks: Array, passage: Array) -> Array:
+    """One plain step of the iteration."""
+    return visits(partial_sums(blocks, passage)[0], blocks[0].sum(axis=1)) @ blocks[0]
 
-    Far tails depend on entries that are tiny even for their column, so further steps wait for those too.
-    """
-    exits = blocks[0].sum(axis=1)
-    change, settled = np.inf, False
-    for step in progress(range(1, max(patience, _POLISHING_STEPS) + 1), "first passage"):
+
+def _iterate(blocks: Array, passage: Array, limit: int) -> tuple[Array, int, bool]:
+    """Take up to `limit` plain steps; say how many were taken, and whether each column settled to rounding."""
+    change = np.inf
+    for step in progress(range(1, limit + 1), "first passage"):
         previous, earlier = passage, change
-        passage = visits(partial_sums(blocks, passage)[0], exits) @ blocks[0]
-        moved = np.abs(passage - previous)
-        change = (moved.max(axis=0) / (passage.max(axis=0) + 1e-280)).max()
+        passage = _step(blocks, passage)
+        change = (np.abs(passage - previous).max(axis=0) / (passage.max(axis=0) + 1e-280)).max()
         # Changes that have stopped shrinking at this size are rounding.
-        settled = settled or change < _TOLERANCE or earlier <= change < 20 * _TOLERANCE
-        if settled and (moved <= 1e-13 * passage + 1e-290).all():
-            break
-        if not settled and step == patience:
-            break
-    return passage, step, settled
+        if change < _TOLERANCE or earlier <= change < 20 * _TOLERANCE:
+            passage, more = _settle_tiny_entries(blocks, previous, passage)
+            return passage, step + more, True
+    return passage, limit, False
+
+
+def _settle_tiny_entries(blocks: Array, previous: Array, passage: Array) -> tuple[Array, int]:
+    """Far tails depend on entries that are tiny even for their column. Take some more steps while those still move."""
+    steps = 0
+    while steps < _TINY_STEPS and (np.abs(passage - previous) > 1e-13 * passage + 1e-290).any():
+        previous, passage = passage, _step(blocks, passage)
+        steps += 1
+    return passage, steps
 
 
 def _newton(blocks: Array, passage: Array) -> tuple[Array, int]:
@@ -145,11 +152,11 @@ def _newton(blocks: Array, passage: Array) -> tuple[Array, int]:
 
 def _newton_stochastic(blocks: Array, passage: Array) -> tuple[Array, int, bool]:
     """Newton's method among the matrices whose rows sum to 1. It is quick, but may head for a negative solution."""
+    # Any distribution shifts the eigenvalue 1 away. The long-run one spreads no rounding into rare phases.
+    long_run = advance(passage.mean(axis=0)[None], passage, np.array([_LONG_RUN]))
     size, setbacks = np.inf, 0
     for step in progress(range(1, _NEWTON_STEPS + 1), "Newton's method"):
         sums = partial_sums(blocks, passage)
-        # Any distribution shifts the eigenvalue 1 away. The long-run one spreads no rounding into rare phases.
-        long_run = advance(passage.mean(axis=0)[None], passage, np.array([_LONG_RUN]))
         correction = solve_sylvester(sums, passage - long_run, blocks[0] + sums[0] @ passage - passage)
         earlier, size = size, np.abs(correction).max()
         if (passage + correction).min() < -size / 100 and size > earlier / 2:

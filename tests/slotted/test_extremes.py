@@ -243,3 +243,12 @@ def test_every_method_has_its_stated_accuracy(seed):
 
     finite, chain = link.replace(capacity=3).solve(), reference.multiplexer(sources, 3, servers, digits=60)
     assert [finite.loss, *finite.wait.pmf([0, 1])] == close([chain.loss, *chain.wait[:2]], 1e-12)
+
+
+@pytest.mark.parametrize("other", [qt.Bernoulli(1e-6), IBP(1e-9, 1, 0.3)])
+def test_the_closed_form_where_one_source_brings_nearly_all_the_load(other):
+    sources = [IBP(0.5, 1, 0.99999), other]
+    precise = PreciseQueue(sources)
+    assert two_moments(Multiplexer(sources).solve("closed-form").queue) == close(
+        [precise.mean, precise.variance], 1e-10
+    )

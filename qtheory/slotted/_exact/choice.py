@@ -114,10 +114,18 @@ def _cheapest(link: Link) -> SlottedResult:
     if poles.applies(link):
         if not matrix_analytic.in_reach(link):
             return _by_poles(link)
-        if poles.in_reach(link):
-            good = min(max(_GOOD, matrix_analytic.expected_error(link)), poles.TOLERABLE)
-            few = all(kind.copies <= _FEW_COPIES for kind in link.arrivals._kinds)
-            with suppress(ConvergenceError):
-                if (found := poles.find(link, _GOOD if few else math.inf)).error < good:
-                    return _from_poles(link, found)
+        with suppress(ConvergenceError):
+            if poles.in_reach(link) and (found := _good_poles(link)):
+                return _from_poles(link, found)
     return matrix_analytic.solve(link)
+
+
+def _good_poles(link: Link) -> poles.Poles | None:
+    """The pole method's answer, unless the matrix-analytic method would give a better one at a fair price."""
+    arrivals = link.arrivals
+    wanted = _GOOD if matrix_analytic.affordable(arrivals._most_cells, arrivals.phases, 1) else poles.TOLERABLE
+    many_copies = any(kind.copies > _FEW_COPIES for kind in arrivals._kinds)
+    refining_pays = not many_copies or Trimmed(link).phases > _FEW_PHASES
+    found = poles.find(link, wanted if refining_pays else math.inf)
+    good = found.error < max(wanted, matrix_analytic.expected_error(link)) and found.error < poles.TOLERABLE
+    return found if good else None

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import decimal
 import math
+from typing import Any
 
 from ...errors import NotAvailableError
 from .. import closed_forms
 from .._core.limits import require_unlimited
 from .._core.link import Link
 from .._domain import unchecked
+
+#: Where terms cancel by more than this factor, the formulas are evaluated again with this many digits.
+_MOST_CANCELLED, _DIGITS = 1000, 57
 
 
 def never_waits(link: Link) -> bool:
@@ -46,6 +51,17 @@ def parameters(link: Link, method: str) -> tuple[list[float], list[float], list[
 def moments(link: Link, method: str, *, geometric: bool = False) -> tuple[float, float]:
     """The mean and the variance of the queue; with `geometric`, as if every burst were geometric."""
     rates, gammas, ratios, background = parameters(link, method)
+    mean, variance = _formulas(rates, gammas, ratios, background, geometric=geometric)
+    # The largest terms are of this size. They cancel where one source brings nearly all of the load.
+    largest = (sum(rate / (1 - gamma) for rate, gamma in zip(rates, gammas, strict=True)) / (1 - link.load)) ** 2
+    if largest > _MOST_CANCELLED * variance:
+        with decimal.localcontext(decimal.Context(prec=_DIGITS)):
+            precise = ([decimal.Decimal(x) for x in values] for values in (rates, gammas, ratios, background))
+            mean, variance = _formulas(*precise, geometric=geometric)
+    return max(float(mean), 0.0), max(float(variance), 0.0)
+
+
+def _formulas(rates: Any, gammas: Any, ratios: Any, background: Any, *, geometric: bool) -> tuple[Any, Any]:
     mean = unchecked(closed_forms.phase_geom_mean)(rates, gammas, background)
     variance = unchecked(closed_forms.phase_geom_variance)(rates, gammas, None if geometric else ratios, background)
-    return max(mean, 0.0), max(variance, 0.0)
+    return mean, variance

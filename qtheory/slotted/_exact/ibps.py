@@ -72,10 +72,12 @@ class Moments:
 
         # The first three derivatives of the dominant eigenvalue at 1. Those of its logarithm add over the sources.
         cells = np.arange(tails.shape[-1])
-        once, twice, thrice = tails.sum(axis=-1), tails @ (2 * cells), tails @ (3 * cells * (cells - 1))
+        once, twice, thrice = (
+            np.tensordot(tails, ways, 1) for ways in (np.ones_like(cells), 2 * cells, 3 * cells * (cells - 1))
+        )
         load = once.sum(axis=1) + rate @ copies
         log_second = (twice - once**2).sum(axis=1) + (2 * rate * gap * odds - rate**2) @ copies
-        log_third = (thrice - 3 * once * twice + 2 * once**3).sum(axis=1)
+        log_third = (thrice - once * (3 * twice - 2 * once**2)).sum(axis=1)
         log_third += (2 * rate**3 + 6 * rate * gap * scale * (peak * gamma - 2 * rate)) @ copies
         second, third = log_second + load**2, log_third + 3 * load * log_second + load**3
         self.spare = spare = 1 - load

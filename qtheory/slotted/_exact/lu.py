@@ -7,8 +7,8 @@ import numpy as np
 from ..._progress import progress
 from ..._types import Array
 
-#: Up to this size one call takes a fraction of a second.
-_AT_ONCE = 2048
+#: Up to this size one call takes a second or so.
+_AT_ONCE = 4096
 
 #: The columns of one step.
 _PANEL = 512

@@ -95,12 +95,13 @@ class _Matrix(NamedTuple):
     def whole(self) -> Array:
         """M in full."""
         problems, size = len(self.left), self.left.shape[1] + 1
-        whole = np.empty((problems, size, size))
+        whole = np.empty((problems, size, self.left.shape[-1], self.right.shape[-1]))
         whole[:, 0] = 1.0
         for start in range(0, size - 1, _ROWS):  # in steps, between which Ctrl-C is heard
             rows = slice(start, start + _ROWS)
-            whole[:, 1:][:, rows] = row_products(self.left[:, rows], self.right[:, rows])
-        return whole
+            left, right = self.left[:, rows, :, None], np.ascontiguousarray(self.right[:, rows, None, :])
+            np.multiply(left, right, out=whole[:, 1:][:, rows])
+        return whole.reshape(problems, size, size)
 
 
 class _Factors:
