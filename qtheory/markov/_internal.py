@@ -5,7 +5,7 @@ from ._expansions import passage_series, solve_series
 from ._first_passage import solve_first_passage
 from ._gth import Trapped, balance, visits
 from ._levels import Levels
-from ._powers import advance
+from ._powers import advance, orbit
 from ._reflected import merged_blocks, ramaswami, reflected_walk
 from ._skip_free import skip_free
 from ._structure import period
@@ -17,6 +17,7 @@ __all__ = [
     "balance",
     "clipped_walk",
     "merged_blocks",
+    "orbit",
     "passage_series",
     "period",
     "ramaswami",

@@ -18,3 +18,16 @@ def advance(rows: Array, matrix: Array, powers: Array) -> Array:
         if not remaining.any():
             return result
         matrix = matrix @ matrix
+
+
+def orbit(row: Array, matrix: Array, count: int) -> Array:
+    """``row @ matrix ** n`` for n from 0 to ``count - 1``. Each squaring doubles the rows that are known."""
+    rows = np.empty((count, len(row)))
+    rows[:1], known = row, 1
+    while known < count:
+        more = min(known, count - known)
+        rows[known : known + more] = rows[:more] @ matrix
+        known += more
+        if known < count:
+            matrix = matrix @ matrix
+    return rows

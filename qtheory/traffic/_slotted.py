@@ -28,7 +28,7 @@ def argument(z: complex) -> complex:
     """Check the argument of a generating function."""
     if not isinstance(z, numbers.Complex) or not cmath.isfinite(z):
         raise ModelError(f"z must be one finite number, real or complex, got {z!r}")
-    return z * 1.0
+    return z * 1.0  # an int would overflow when raised to a power
 
 
 @singledispatch

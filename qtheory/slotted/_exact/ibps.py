@@ -16,7 +16,7 @@ from ..._types import Array
 
 def decimals(values: Array) -> Array:
     """The same numbers as an array of `Decimal`, rounded to the digits of the current context."""
-    return +np.frompyfunc(Decimal, 1, 1)(values)
+    return np.asarray(+np.frompyfunc(Decimal, 1, 1)(values))
 
 
 class IBPs(NamedTuple):
@@ -39,15 +39,20 @@ class IBPs(NamedTuple):
 
     def take(self, problems: Any) -> IBPs:
         """Some of the problems."""
-        return IBPs(*(values[problems] for values in self[:-1]), self.copies)  # type: ignore[call-arg, arg-type]
+        return IBPs(
+            self.turn_on[problems], self.turn_off[problems], self.peak[problems], self.tails[problems], self.copies
+        )
 
     def precise(self) -> IBPs:
         """The same in decimals."""
-        return IBPs(*map(decimals, self[:-1]), self.copies)  # type: ignore[call-arg]
+        return IBPs(
+            decimals(self.turn_on), decimals(self.turn_off), decimals(self.peak), decimals(self.tails), self.copies
+        )
 
     def counts(self) -> Array:
         """Row j holds the digits of j: the active sources of phase j, or those with the small eigenvalue at root j."""
-        return np.indices(self.copies + 1).reshape(len(self.copies), math.prod(self.copies + 1)).T
+        shape = (self.copies + 1).tolist()
+        return np.indices(shape).reshape(len(shape), math.prod(shape)).T
 
     def others_short(self, z: Array, distance: Array) -> Array:
         """What the generating function of each further source lacks of 1, at one z per problem; `distance` is 1 - z."""

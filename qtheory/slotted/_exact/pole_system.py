@@ -74,7 +74,7 @@ class _Matrix(NamedTuple):
         """From the roots other than 1, and their distances from 1. Each row has the largest entry 1."""
         small, halves = sources.counts()[1:], [np.ones((*z.shape, 1), dtype=z.dtype)] * 2
         for kind, copies in enumerate(sources.copies):
-            turn_on, turn_off, peak = (values[:, kind, None] for values in sources[:3])
+            turn_on, turn_off, peak = sources.turn_on[:, [kind]], sources.turn_off[:, [kind]], sources.peak[:, [kind]]
             vectors = on_off_eigen(turn_on, turn_off, 1 - peak + peak * z, peak * distance)[1]
             half = 0 if kind < len(sources.copies) // 2 else 1
             halves[half] = row_products(halves[half], _lumped(vectors, copies, small[:, kind]))
@@ -197,7 +197,9 @@ def _condition(sources: IBPs, spare: Array) -> Array:
     """
     slots = 1 / (sources.turn_on + sources.turn_off)
     randomness = np.where(sources.peak < 1, 1 - sources.peak, 1)
-    return 4 / spare + 2 * np.minimum(np.sqrt(slots / randomness), slots).max(axis=1, initial=1)
+    through_randomness = np.minimum(np.sqrt(slots / randomness), slots).max(axis=1, initial=1)
+    drifts = sources.peak @ sources.counts().T + sources.tails.sum(axis=(1, 2))[:, None] - 1
+    return 4 / spare + 2 / np.maximum(np.abs(drifts).min(axis=1), 1 / through_randomness)
 
 
 def _refine(
@@ -219,6 +221,6 @@ def _refine(
         # This bounds the error before the correction, and the correction itself is added to it.
         errors = np.einsum("pjm,pj->mp", weights, np.abs(misfit) + rounding) + np.abs(moments - before)
         earlier, error = error, _relative(errors, moments)
-        if ((error < 1e-13) | (earlier / 2 < error) & (error < np.inf)).all():
+        if ((error < 1e-13) | ((earlier / 2 < error) & (error < np.inf))).all():
             break
     return law.astype(float), moments, error, steps
