@@ -9,9 +9,10 @@ import numpy as np
 from .._types import Array
 from ..errors import ConvergenceError, TooLargeError
 from ._gth import Trapped, visits
-from ._powers import advance
+from ._powers import advance, orbit
 
 _BLOCK = 32
+_FEW = 32
 _MOST_STEPS = 2**17
 _MOST_WORK = 2e10
 _LARGEST_SQUARED = 1024
@@ -54,9 +55,18 @@ class Levels:
     def _grouped(self, vectors: Array) -> Array:
         return vectors.reshape(*vectors.shape[:-1], self._groups, -1).sum(axis=-1)
 
+    def _companion(self) -> Array:
+        """The matrix that moves the last few levels, side by side, on by one."""
+        order, size = self._stack.shape
+        return np.hstack([np.eye(order)[:, size:], self._stack])
+
     def vectors(self, count: int) -> Array:
         """``x[0]``, ..., ``x[count - 1]`` in full."""
         lags = len(self._weights)
+        order, size = self._stack.shape
+        if order <= _FEW:
+            start = np.append(np.zeros(order - size), self.first)
+            return orbit(start, self._companion(), count)[:, -size:]
         rows = np.zeros((lags - 1 + count, len(self.first)))
         rows[lags - 1] = self.first
         for level in range(1, count):
@@ -108,6 +118,6 @@ class Levels:
                 f"this distribution is out of reach beyond about {len(self._table):,} levels: it has too many phases "
                 "and they last too long. Its moments are still available."
             )
-        companion = np.hstack([np.eye(order)[:, size:], self._stack])
+        companion = self._companion()
         parts = np.array_split(steps, 1 + len(steps) * order // 10**7)
         return np.concatenate([self._grouped(advance(self._window[None], companion, p)[..., -size:]) for p in parts])

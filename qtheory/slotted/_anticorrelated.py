@@ -108,7 +108,10 @@ class AnticorrelatedMultiplexer(Model[SlottedResult]):
 
     def _queue_moment(self, mean: float, total: DiscreteDistribution, order: int) -> float | None:
         if order == 2:
-            return max(total.var() + self._variance_change, 0) + mean**2
+            change, noise = self._variance_change
+            if noise > 1e-4 * total.var() > 0:
+                raise NotAvailableError("bursts this long spoil the variance by rounding; use qt.simulate(...)")
+            return max(total.var() + change, 0) + mean**2
         return mean if order == 1 else None
 
     def _whole_queue(self) -> DiscreteDistribution:
@@ -116,10 +119,11 @@ class AnticorrelatedMultiplexer(Model[SlottedResult]):
             raise NotAvailableError(f"for {self.pattern!r} the mean and the variance are exact; use qt.simulate(...)")
         return Multiplexer([Multiplexer([self.sources[0], self.cyclic])._output, *self.sources[1:]]).solve().queue
 
-    def _line(self, line: int) -> tuple[Array, float]:
+    def _line(self, line: int) -> tuple[Array, float, float]:
         """The mean of a line's held cells H at each position in the period, and Var H - 2 Cov(H, all the data cells).
 
-        H is the high queue of a priority multiplexer whose high class is all that comes in on that line.
+        The last number is the error that rounding may have left in that. H is the high queue of a priority multiplexer
+        whose high class is all that comes in on that line.
         """
         period, own = self.cyclic.period, Superposition([self.sources[line]])
         others = Superposition([Bernoulli(0), *self.sources[:line], *self.sources[line + 1 :]])
@@ -130,14 +134,17 @@ class AnticorrelatedMultiplexer(Model[SlottedResult]):
             clock[int(on_line), int(high and not on_line), position - 1, position] = 1
         matrices = join_classes(join_classes(clock, own.matrices[:, None]), others.matrices[None])
         found = dependence(matrices, self.arrivals.rate + self.cyclic.rate)
-        return period * found.high_by_phase.reshape(period, -1).sum(axis=1), -found.high_variance - 2 * found.covariance
+        by_position = period * found.high_by_phase.reshape(period, -1).sum(axis=1)
+        return by_position, -found.high_variance - 2 * found.covariance, found.noise
 
     @cached_property
-    def _variance_change(self) -> float:
+    def _variance_change(self) -> tuple[float, float]:
+        """What the holding adds to the variance, and the error that rounding may have left in it."""
         lines = [self._line(line) for line in range(len(self._taken))]
+        means, changes, noises = zip(*lines, strict=True) if lines else ((), (), ())
         # Two lines share nothing but the clock.
-        pairs = (np.mean(a * b) - a.mean() * b.mean() for (a, _), (b, _) in combinations(lines, 2))
-        return float(sum(change for _, change in lines) + 2 * sum(pairs))
+        pairs = (np.mean(a * b) - np.mean(a) * np.mean(b) for a, b in combinations(means, 2))
+        return float(sum(changes) + 2 * sum(pairs)), float(sum(noises))
 
     def _as_independent(self) -> SlottedResult:
         """As if the high cells had a line of their own. The mean queue is then too high."""

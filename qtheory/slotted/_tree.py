@@ -168,5 +168,6 @@ def _queue_of(link: Multiplexer) -> DiscreteDistribution:
 
 
 def _with_mean(link: Multiplexer, mean: float, subtree: SlottedResult) -> SlottedResult:
-    queue = DeferredDiscrete.from_moments(mean=mean, rest=partial(_queue_of, link))
+    cancelled = mean < 1e-7 * subtree.queue.mean()  # then the node is solved directly
+    queue = DeferredDiscrete.from_moments(mean=None if cancelled else mean, rest=partial(_queue_of, link))
     return unlimited(link, "work-conservation", queue, residual=subtree.residual, iterations=subtree.iterations)

@@ -12,7 +12,7 @@ import numpy as np
 from ... import _checks as check
 from ..._types import Array
 from ...distributions import DiscreteDistribution
-from ...distributions._internal import ZERO, DeferredDiscrete, ShiftedDiscrete, Tabulated
+from ...distributions._internal import ZERO, DeferredDiscrete, Followed, ShiftedDiscrete, Tabulated
 from ...errors import ModelError, TooLargeError
 from ...markov._internal import clipped_walk, reflected_walk
 from ...traffic import Bernoulli, Superposition
@@ -85,15 +85,17 @@ class TaggedChain:
     def joint(self, reach: int) -> Array:
         """The law by (queue, phase, outage phase), out to where the rest is negligible beside a wait of `reach`."""
         if self.link.capacity is not None:
-            law = self.finite[:, 0]
-        else:
-            queue = matrix_analytic.LevelledQueue(self._levels, self.link.servers)
-            depth = queue.isf(max(1e-22 * queue.sf(reach * self.link.servers), 1e-300)) // self.link.servers + 2
-            if depth > _MOST_LEVELS or depth * self._phases > 10**8:
-                raise TooLargeError(
-                    "the queue is too long to follow a cell through it; lower the load or give a capacity"
-                )
-            law = self._levels.vectors(depth)
+            return self._by_phases(self.finite[:, 0])
+        queue = matrix_analytic.LevelledQueue(self._levels, self.link.servers)
+        return self.levels(queue.isf(max(1e-22 * queue.sf(reach * self.link.servers), 1e-300)) // self.link.servers + 2)
+
+    def levels(self, depth: int) -> Array:
+        """The same with no capacity, for the queues shorter than `depth` times the servers."""
+        if depth > _MOST_LEVELS or depth * self._phases > 10**8:
+            raise TooLargeError("the queue is too long to follow a cell through it; lower the load or give a capacity")
+        return self._by_phases(self._levels.vectors(depth))
+
+    def _by_phases(self, law: Array) -> Array:
         return law.reshape(-1, self._phases // len(self.outages[0]), len(self.outages[0]))
 
     def _offered_ahead(self, reach: int) -> Array:
@@ -118,9 +120,27 @@ class TaggedChain:
 
     def system(self) -> DiscreteDistribution:
         """With no capacity: the queue plus the next slot's cells."""
-        joint = self.joint(10**9)
-        counts = self._arrivals.sum(axis=2)
-        return Tabulated(cells_ahead(joint, counts).sum(axis=1))
+        return _Present(self)
+
+
+class _Present(Followed):
+    """The cells before service, in an unlimited buffer."""
+
+    def __init__(self, chain: TaggedChain) -> None:
+        self._chain, self._counts = chain, chain._arrivals.sum(axis=2)
+
+    def _moment(self, order: int) -> float:
+        return Tabulated(cells_ahead(self._chain.joint(0), self._counts).sum(axis=1)).moment(order)
+
+    def _follow(self, reach: int) -> Array:
+        chain = self._chain
+        queue = matrix_analytic.LevelledQueue(chain._levels, chain.link.servers)
+        if not queue.sf(reach):
+            reach = queue.isf(1e-305) + len(self._counts)
+        # Shorter queues are added to their arrivals one by one; a longer one is beyond reach whatever arrives.
+        pmf = cells_ahead(chain.levels(reach // chain.link.servers + 1)[: reach + 1], self._counts).sum(axis=1)
+        tails = Tabulated(pmf).sf(np.arange(reach + 1)) + queue.sf(reach)
+        return np.array([pmf[: reach + 1], tails])
 
 
 def solve(link: Link, plain: Callable[[Link], SlottedResult], method: str | None) -> SlottedResult:

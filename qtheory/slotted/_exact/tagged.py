@@ -11,7 +11,7 @@ from ..._progress import progress
 from ..._types import Array
 from ...distributions._internal import Followed
 from ...errors import TooLargeError
-from ...markov._internal import visits
+from ...markov._internal import orbit, visits
 
 ORDERS = ("random", "first", "last")
 
@@ -64,13 +64,28 @@ class TaggedWait(Followed):
         served, blocked = self._outages
         until_service = visits(blocked, served.sum(axis=1))
         binomials = np.array([[math.comb(k, i) for i in range(order + 1)] for k in range(order + 1)], dtype=float)
-        # Row k holds, by outage phase, the k-th moment of the wait; `after` is that of what follows the next service.
-        moments, after, total = np.ones((order + 1, len(served))), np.zeros((order + 1, len(served))), 0.0
-        for chances in self._turns(0):
+
+        def until_turn(after: Array, first: Array) -> Array:
+            """Row k holds, by outage phase, the k-th moment of the slots before the next service plus those `after`."""
+            moments = np.empty_like(after)
+            moments[0] = first
             for k in range(1, order + 1):
                 moments[k] = until_service @ (served @ after[k] + blocked @ (binomials[k, :k] @ moments[:k]))
+            return moments
+
+        def one_turn_more(moments: Array) -> Array:
+            return until_turn(binomials @ moments, moments[0])
+
+        turns = self._turns(0)
+        moments = until_turn(np.zeros((order + 1, len(served))), np.ones(len(served)))
+        if moments.size <= min(len(turns) / 4, 200):  # a long queue: the step is linear, so square its matrix
+            units = np.eye(moments.size).reshape(-1, *moments.shape)
+            step = np.array([one_turn_more(unit).ravel() for unit in units])
+            return (turns * orbit(moments.ravel(), step, len(turns))[:, -len(served) :]).sum()
+        total = 0.0
+        for chances in turns:
             total += chances @ moments[order]
-            after = binomials @ moments
+            moments = one_turn_more(moments)
         return total
 
     def _follow(self, reach: int) -> Array:

@@ -16,6 +16,7 @@ from ...errors import NotAvailableError
 from .._exact import outages
 from .._exact.tagged import TaggedWait
 from .chain import GeoChain
+from .node import Node
 from .results import GeoResult
 
 
@@ -25,7 +26,15 @@ def limited(chain: GeoChain) -> GeoResult:
     system = Tabulated(chain.law.sum(axis=1))
     loss = min(lost / chain.source.rate, 1.0) if lost else 0.0
     residual = abs(found.sum() - chain.throughput)
-    return _result(chain, "elimination", system, partial(_at_any_reach, found[:, None]), loss=loss, residual=residual)
+    return _result(
+        chain,
+        "elimination",
+        _Waiting(system),
+        system,
+        partial(_at_any_reach, found[:, None]),
+        loss=loss,
+        residual=residual,
+    )
 
 
 def unlimited(method: str | None, chain: GeoChain) -> GeoResult:
@@ -34,20 +43,47 @@ def unlimited(method: str | None, chain: GeoChain) -> GeoResult:
         raise NotAvailableError(f"{method} needs capacity=None; use method='elimination' for a finite capacity")
     same = chain.unlimited.solve(method)
     ahead = outages.TaggedChain(chain.unlimited, [0], "first").ahead
-    return _result(chain, same.method, same.system, ahead, loss=0.0, residual=same.residual, iterations=same.iterations)
+    queue = DeferredDiscrete(partial(_waiting_moment, chain.model, same.queue), partial(_Waiting, same.system))
+    fields = {"loss": 0.0, "residual": same.residual, "iterations": same.iterations}
+    return _result(chain, same.method, queue, same.system, ahead, **fields)
+
+
+def _waiting_moment(node: Node, left: DiscreteDistribution, order: int) -> float | None:
+    """The multiplexer has `left` those waiting, and one more if a service is going on that does not end."""
+    goes_on = 1 - node.service_probability
+    moments = [node.load]  # taken over the slots with a service, so that of order 0 is their share
+    for k in range(1, order + 1):
+        moments.append(left.moment(k) - goes_on * sum(math.comb(k, i) * moments[i] for i in range(k)))
+        if moments[k] < 1e-3 * left.moment(k):  # too many digits have cancelled
+            return None
+    return moments[order]
 
 
 def _result(
-    chain: GeoChain, method: str, system: DiscreteDistribution, ahead: Callable[[int], Array], **fields: Any
+    chain: GeoChain,
+    method: str,
+    queue: DiscreteDistribution,
+    system: DiscreteDistribution,
+    ahead: Callable[[int], Array],
+    **fields: Any,
 ) -> GeoResult:
     service = chain.model.service_probability
     turns = np.reshape([service, 1 - service], (2, 1, 1))
-    wait: DiscreteDistribution = DeferredDiscrete.from_moments(rest=partial(_wait, ahead, turns))
+    wait: DiscreteDistribution = DeferredDiscrete(partial(_littles_law, chain, queue), partial(_wait, ahead, turns))
     if not chain.source.rate:  # a cell that did come would find nobody
         wait, ahead = ZERO, partial(_at_any_reach, np.ones((1, 1)))
-    sojourn = ShiftedDiscrete(TaggedWait(ahead, turns, 1), 1)
-    laws: dict[str, Any] = {"queue": _Waiting(system), "system": system, "wait": wait, "sojourn": sojourn}
+    slots = partial(TaggedWait, ahead, turns, 1)  # those before the one in which it leaves
+    sojourn = ShiftedDiscrete(DeferredDiscrete(partial(_with_service, wait, service), slots), 1)
+    laws: dict[str, Any] = {"queue": queue, "system": system, "wait": wait, "sojourn": sojourn}
     return GeoResult(model=chain.model, method=method, _chain=chain, **laws, **fields)
+
+
+def _littles_law(chain: GeoChain, queue: DiscreteDistribution, order: int) -> float | None:
+    return queue.mean() / chain.carried() if order == 1 else None
+
+
+def _with_service(wait: DiscreteDistribution, service: float, order: int) -> float | None:
+    return wait.mean() + (1 - service) / service if order == 1 else None
 
 
 def _at_any_reach(found: Array, reach: int) -> Array:

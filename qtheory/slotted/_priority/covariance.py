@@ -23,11 +23,15 @@ MOST_PHASES = 600
 
 
 class Dependence(NamedTuple):
-    """The mean of the high queue, phase by phase; its variance; and its covariance with the low queue."""
+    """The mean of the high queue, phase by phase; its variance; and its covariance with the low queue.
+
+    `noise` is a cautious estimate of the absolute error in the last two.
+    """
 
     high_by_phase: Array
     high_variance: float
     covariance: float
+    noise: float
 
 
 def join_classes(first: Array, second: Array) -> Array:
@@ -66,7 +70,7 @@ def _around_one(matrices: Array, terms: int) -> Array:
 
 
 def dependence(matrices: Array, load: float) -> Dependence:
-    """Solve for the matrices by (high cells, low cells) of a stable model. Errors are absolute, about 1e-15."""
+    """Solve for the matrices by (high cells, low cells) of a stable model."""
     matrices = padded(matrices)
     identity, high = np.eye(matrices.shape[2]), matrices.sum(axis=1)
     with_low = np.tensordot(matrices, np.arange(matrices.shape[1]), (1, 0))
@@ -86,4 +90,7 @@ def dependence(matrices: Array, load: float) -> Dependence:
     target[:2] += [empty - free, empty - free + low_when_free]
     low_mean, product = solve_series(kernel, target, phases).sum(axis=1)
     _, mean, pairs = alone.sum(axis=1)
-    return Dependence(alone[1], 2 * pairs + mean - mean**2, product - mean * low_mean)
+    # Each of the two orders multiplies the rounding by the time that the phases take to forget where they started.
+    forgetting = np.linalg.norm(np.linalg.inv(kernel[0] + phases), np.inf)
+    noise = float(1e-15 + 1e-17 * forgetting**2)
+    return Dependence(alone[1], 2 * pairs + mean - mean**2, product - mean * low_mean, noise)

@@ -7,6 +7,7 @@ like the high queue, and the wait is the time that this takes to reach 0.
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ..._progress import progress
 from ..._types import Array
 from ...distributions._internal import Followed
 from ...errors import TooLargeError
-from ...markov._internal import passage_series, reflected_walk
+from ...markov._internal import orbit, passage_series, reflected_walk
 from .._core.slot import arrive
 from .._exact.matrix_analytic import LevelledQueue
 from .covariance import by_total, padded
@@ -43,11 +44,15 @@ class LowWait(Followed):
     def _moment(self, order: int) -> float:
         # G(s) counts the slots of one fall by exp(s). Column n of `waits` is the coefficient of s**n.
         series = passage_series(np.array([self._high / math.factorial(n) for n in range(order + 1)]))
-        step = sum(np.kron(np.eye(order + 1, k=-n), matrix) for n, matrix in enumerate(series))
+        step: Any = sum(np.kron(np.eye(order + 1, k=-n), matrix) for n, matrix in enumerate(series))
         size = len(series[0])
         waits, total = np.repeat(np.eye(order + 1)[0], size), 0.0
-        for chances in self._ahead(0):
-            total, waits = total + chances @ waits[-size:], step @ waits
+        ahead = self._ahead(0)
+        if len(step) <= min(len(ahead) / 4, 64):  # a long queue, for which squaring pays
+            total = (ahead * orbit(waits, step.T, len(ahead))[:, -size:]).sum()
+        else:
+            for chances in ahead:
+                total, waits = total + chances @ waits[-size:], step @ waits
         return total * math.factorial(order)
 
     def _follow(self, reach: int) -> Array:

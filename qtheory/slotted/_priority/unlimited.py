@@ -6,6 +6,7 @@ from functools import cached_property
 
 from ..._types import Array
 from ...distributions._internal import ZERO, DeferredDiscrete
+from ...errors import TooLargeError
 from .._core.results import assemble
 from .._domain import unchecked
 from .._exact import closed_form
@@ -58,7 +59,18 @@ class _LowClass:
             return unchecked(priority_covariance)(self._rate, *high)
         if self.high.queue.mean() < _CANCELLED or self._rate < _CANCELLED:
             return self._queue.covariance()
-        return dependence(self._matrices, self._link.load).covariance
+        found = dependence(self._matrices, self._link.load)
+        if found.noise < 1e-7 * abs(found.covariance):
+            return found.covariance
+        try:
+            return self._queue.covariance()
+        except TooLargeError:
+            if found.noise < 1e-5 * abs(found.covariance):
+                return found.covariance
+            raise TooLargeError(
+                f"the covariance is too small, at most {abs(found.covariance) + found.noise:.0e}, to be told from "
+                "rounding, and the joint law that would give it is out of reach; 'dual-buffer' takes it as 0"
+            ) from None
 
     def covariance(self) -> float:
         return self._covariance
