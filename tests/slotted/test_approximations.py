@@ -245,3 +245,12 @@ def test_bad_input_is_named(call, words):
 def test_a_tail_is_not_read_past_its_domain(call, error, words):
     with pytest.raises(error, match=words):
         call()
+
+
+@pytest.mark.parametrize("cycle", [qt.Cyclic(1, 2), qt.Cyclic(3, 8), qt.Cyclic(4, 5), qt.Cyclic(1, 7)])
+def test_the_tail_behind_a_cycle_needs_no_matrices(cycle):
+    by_formula, by_matrices = (
+        qt.Multiplexer([qt.IBP(0.1, 0.6, 0.7)], outages=one).tail() for one in (cycle, qt.DBMAP(cycle.matrices))
+    )
+    assert (by_formula.psi, by_formula.phi) == close((by_matrices.psi, by_matrices.phi))
+    assert 0 < qt.Multiplexer([qt.IBP(0.1, 0.6, 0.7)] * 3, outages=qt.Cyclic(1, 10**5)).tail().psi < 0.3

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...distributions import DiscreteDistribution
 from ...errors import ConvergenceError, NotAvailableError, TooLargeError
-from ...traffic import Superposition
+from ...traffic import Cyclic, Superposition
 from ...traffic._internal import lumped_size
 from .._core.link import Link
 from .._domain import unchecked
@@ -31,10 +31,8 @@ _FAR = 10
 
 def _dominant_term(arrivals: Superposition) -> GeometricTail | None:
     """None where there is no such term, or it is not cheap."""
-    if (
-        any(kind.phases > lumped_size(_MOST_PHASES, kind.copies) for kind in arrivals._kinds)
-        or arrivals._most_cells <= 1
-    ):
+    kinds = [kind for kind in arrivals._kinds if not isinstance(kind.source, Cyclic)]
+    if arrivals._most_cells <= 1 or any(kind.phases > lumped_size(_MOST_PHASES, kind.copies) for kind in kinds):
         return None
     try:
         return tails.dominant_term(arrivals)
@@ -58,11 +56,14 @@ def _dispersions(arrivals: Superposition) -> tuple[float, float]:
     single = _pairs(arrivals) / arrivals.rate + 1 - arrivals.rate
     memory = 0.0  # the sum of the autocovariances
     for kind in arrivals._kinds:
+        if isinstance(kind.source, Cyclic):  # in the long run it has no variance at all
+            memory -= kind.source.rate * (1 - kind.source.rate) / 2
+            continue
         if kind.on_off is None:
             return single, arrivals.idc(math.inf)
         turn_on, turn_off, peak = kind.on_off
         memory += kind.copies * kind.source.rate * (peak - kind.source.rate) * (1 / (turn_on + turn_off) - 1)
-    return single, single + 2 * memory / arrivals.rate
+    return single, max(single + 2 * memory / arrivals.rate, 0.0)
 
 
 def of_tail(link: Link, tail: GeometricTail, *, dominant: bool) -> Iterator[str]:

@@ -44,7 +44,7 @@ def unknowns(link: Link) -> float:
     """The size of the linear system; infinite where the method does not apply."""
     if link.capacity is not None or link.servers > 1 or (parts := split(link)) is None:
         return math.inf
-    return len(parts[0].stationary) * (1 - parts[0].source.rate) * 2.0 ** min(len(parts[1]), 99)
+    return parts[0].phases * (1 - parts[0].source.rate) * 2.0 ** min(len(parts[1]), 99)
 
 
 class CyclicPoles:

@@ -9,8 +9,9 @@ import numpy as np
 
 from ... import _checks as check
 from ..._types import Array
-from ...errors import ConvergenceError, NotAvailableError
-from ...traffic import Superposition
+from ...errors import ConvergenceError, NotAvailableError, TooLargeError
+from ...traffic import Cyclic, Superposition
+from ...traffic._internal import lumped_size
 from .._core.limits import require_unlimited
 from .._core.link import Link
 from .._exact import choice
@@ -20,6 +21,9 @@ from .geometric import GeometricTail
 
 HEIGHTS = ("sohraby", "xiong-bruneel", "ratio", "two-moment", "decay-and-moments", "decay-and-mean")
 DECAYS = ("exact", "first-order", "second-order")
+
+#: Each step of the search for the decay takes the eigenvalues of each source.
+_MOST_PHASES = 2100
 
 
 def _dominant_pair(matrix: Array) -> tuple[float, Array]:
@@ -72,19 +76,40 @@ def _perron_value(matrices: Array) -> Callable[[float], float]:
 
 
 def _parts(arrivals: Superposition) -> list[tuple[Array, Array, int]]:
-    background = (arrivals._background.reshape(-1, 1, 1), np.ones(1), 1)
-    return [background, *((kind.matrices, kind.stationary, kind.copies) for kind in arrivals._kinds)]
+    """The matrices, the stationary vector and the copies of each kind but the cycles, which need no matrices."""
+    parts = [(arrivals._background.reshape(-1, 1, 1), np.ones(1), 1)]
+    for kind in arrivals._kinds:
+        if isinstance(kind.source, Cyclic):
+            continue
+        if kind.phases > lumped_size(_MOST_PHASES, kind.copies):
+            raise TooLargeError(f"a geometric tail takes sources of up to {_MOST_PHASES:,} phases; use qt.simulate")
+        parts.append((kind.matrices, kind.stationary, kind.copies))
+    return parts
+
+
+def _cycles(arrivals: Superposition) -> list[Cyclic]:
+    """The dominant eigenvalue of each is ``z**rate``."""
+    return [kind.source for kind in arrivals._kinds if isinstance(kind.source, Cyclic)]
+
+
+def _cycle_weight(cycle: Cyclic, z: float) -> float:
+    """What a cycle's silent slots hold, on average, of the dominant part of the vector of ones."""
+    slots, silent = np.arange(1, cycle.period + 1), cycle.period - cycle.burst
+    logs = (cycle.rate * slots - np.maximum(slots - silent, 0)) * math.log(z)  # of the right eigenvector
+    log_weight = np.logaddexp.reduce(logs[:silent]) + np.logaddexp.reduce(-logs)
+    return math.exp(min(log_weight, 700)) / (silent * cycle.period)
 
 
 def _exact_decay(arrivals: Superposition) -> float:
     from scipy.optimize import brentq
 
-    values = [(_perron_value(matrices), copies) for matrices, _, copies in _parts(arrivals)]
+    parts, spare = _parts(arrivals), 1 - sum(cycle.rate for cycle in _cycles(arrivals))
+    values = [(_perron_value(matrices), copies) for matrices, _, copies in parts]
 
     def excess(s: float) -> float:
-        return sum(copies * math.log(value(math.exp(s))) for value, copies in values) / s - 1
+        return sum(copies * math.log(value(math.exp(s))) for value, copies in values) / s - spare
 
-    reach = min(600 / max(len(part) for part, _, _ in _parts(arrivals)), 20)  # z**k must not overflow
+    reach = min(600 / max(len(part) for part, _, _ in parts), 20)  # z**k must not overflow
     high = min((1 - arrivals.rate) / 8, reach)
     while excess(high) < 0:
         if high == reach:
@@ -119,6 +144,9 @@ def _xiong_bruneel(arrivals: Superposition, phi: float) -> float:
         silent = phases @ matrices[0]
         weight, value = weight * (silent @ share / silent.sum()) ** copies, value * own**copies
         slope += copies * derivative / own
+    for cycle in _cycles(arrivals):
+        weight, value = weight * _cycle_weight(cycle, 1 / phi), value / phi**cycle.rate
+        slope += cycle.rate * phi
     return weight * phi / (value * slope - 1)
 
 

@@ -12,7 +12,8 @@ from ... import _checks as check
 from ..._frozen import Frozen
 from ..._types import Array
 from ...errors import ModelError
-from ...traffic import DBMAP, SlottedSource, Superposition
+from ...traffic import DBMAP, Cyclic, SlottedSource, Superposition
+from ...traffic._internal import CyclicBatches
 
 
 def filling(matrices: Array, servers: int) -> Array:
@@ -30,7 +31,12 @@ def _with_outages(arrivals: Superposition, outages: Any, servers: int) -> Superp
         )
     if outages.rate > 1 - check.CRITICAL_MARGIN:
         raise ModelError("outages has rate 1, so no cell would ever be sent; lower its rate")
-    extra = outages if servers == 1 or not outages.rate else DBMAP(filling(outages.matrices, servers))
+    if servers == 1 or not outages.rate:
+        extra = outages
+    elif isinstance(outages, Cyclic):
+        extra = CyclicBatches(outages, servers)
+    else:
+        extra = DBMAP(filling(outages.matrices, servers))
     return Superposition([*arrivals.sources, extra])
 
 

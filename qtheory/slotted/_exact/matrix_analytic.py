@@ -57,17 +57,17 @@ def in_reach(link: Link) -> bool:
     return affordable(arrivals.most_cells, arrivals.phases, link.servers)
 
 
+def affordable(most_cells: int, phases: int, servers: int) -> bool:
+    """The same, from the sizes alone."""
+    return _STEPS * 2 * (merged_blocks(most_cells + 1, servers) + 1) * (phases * servers) ** 3 <= MOST_WORK
+
+
 def expected_error(link: Link) -> float:
     """The relative error to expect of the method, for IBP sources."""
     slowest = min(
         (kind.on_off.turn_on + kind.on_off.turn_off for kind in link.arrivals._kinds if kind.on_off), default=1
     )
     return 1e-16 / ((1 - link.load) * slowest)
-
-
-def affordable(most_cells: int, phases: int, servers: int) -> bool:
-    """The same, from the sizes alone."""
-    return _STEPS * 2 * (merged_blocks(most_cells + 1, servers) + 1) * (phases * servers) ** 3 <= MOST_WORK
 
 
 def require_reach(link: Link, most_cells: int, phases: int) -> None:

@@ -15,7 +15,7 @@ from ...distributions import DiscreteDistribution
 from ...distributions._internal import ZERO, DeferredDiscrete, Followed, ShiftedDiscrete, Tabulated
 from ...errors import ModelError, TooLargeError
 from ...markov._internal import clipped_walk, reflected_walk
-from ...traffic import Bernoulli, Superposition
+from ...traffic import Bernoulli, Cyclic, Superposition
 from ...traffic._internal import essential, join_slotted
 from .._core.limits import too_large
 from .._core.link import Link, filling
@@ -53,9 +53,16 @@ class TaggedChain:
         self.link, self._order = link, order
         self.own = Superposition([link.sources[i] for i in members])
         self._others = Superposition([Bernoulli(0), *(s for i, s in enumerate(link.sources) if i not in members)])
-        outages = essential(link.outages or Bernoulli(0))[0]
-        self.outages = np.concatenate([outages, np.zeros_like(outages)])[:2]
-        self._phases = self.own.phases * self._others.phases * len(self.outages[0])
+        # A long cycle may be refused before its matrices are built.
+        cycle = link.outages if isinstance(link.outages, Cyclic) and link.outages.burst else None
+        stops = cycle.period if cycle else len(self.outages[0])
+        self._phases = self.own.phases * self._others.phases * stops
+
+    @cached_property
+    def outages(self) -> Array:
+        """The moves of the outages' phase in a slot with service, and in one without."""
+        matrices = essential(self.link.outages or Bernoulli(0))[0]
+        return np.concatenate([matrices, np.zeros_like(matrices)])[:2]
 
     @cached_property
     def _arrivals(self) -> Array:
