@@ -35,9 +35,11 @@ def _dominant_term(arrivals: Superposition) -> GeometricTail | None:
     if arrivals._most_cells <= 1 or any(kind.phases > lumped_size(_MOST_PHASES, kind.copies) for kind in kinds):
         return None
     try:
-        return tails.dominant_term(arrivals)
+        term = tails.dominant_term(arrivals)
     except (NotAvailableError, ConvergenceError):
         return None
+    # Behind a long cycle the term holds only far out, and says nothing of the rest.
+    return term if len(kinds) == len(arrivals._kinds) or term.psi <= term.load else None
 
 
 def _all_bursty(arrivals: Superposition) -> bool:
@@ -91,13 +93,18 @@ def of_mean(link: Link, mean: float) -> Iterator[str]:
     """Judge the mean queue of an unlimited buffer with one server."""
     arrivals = link._offered
     memoryless = _pairs(arrivals) / (2 * (1 - arrivals.rate))
+    # While a cycle's burst takes every slot, each other cell that comes adds one to the queue until its end.
+    cycles = [kind.source for kind in arrivals._kinds if isinstance(kind.source, Cyclic)]
+    stopped = max(((arrivals.rate - one.rate) * one.rate * (one.burst + 1) / 2 for one in cycles), default=0.0)
     if _all_bursty(arrivals) and mean < 0.8 * memoryless:
         yield f"the mean queue, {mean:.3g}, is too low: the same sources without memory already have {memoryless:.3g}"
+    elif mean < 0.8 * stopped:
+        yield f"the mean queue, {mean:.3g}, is too low: the cells that come during a cycle's burst give {stopped:.3g}"
     elif (term := _dominant_term(arrivals)) is None:
         return
     elif mean < term.mean() / 3:
         yield f"the mean queue, {mean:.3g}, is probably too low: the far tail alone gives about {term.mean():.3g}"
-    elif mean > 3 * (rough := memoryless + term.mean()):
+    elif mean > 3 * (rough := max(memoryless, stopped) + term.mean()):
         yield f"the mean queue, {mean:.3g}, is probably too high: single slots and the far tail suggest {rough:.3g}"
 
 
