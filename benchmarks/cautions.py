@@ -11,14 +11,15 @@ import qtheory as qt
 
 
 def problems(count: int) -> Iterator[qt.Multiplexer]:
-    """Unlike IBPs as in Pieloor's section 3.2, and equal ones from few to many and from fast to very slow."""
+    """Unlike IBPs as in Pieloor's section 3.2; equal ones, few or many, fast or slow; and slow ones at light load."""
     for seed in range(count):
         rng = np.random.default_rng(seed)
         unlike = [qt.IBP(*row) for row in qt.studies.random_ibps(rng, int(rng.integers(2, 6)))]
         sources = int(rng.choice([2, 4, 10, 25, 50]))
         rate = rng.uniform(0.1, 0.95) / sources
         equal = [qt.IBP(rate, min(rate * 10 ** rng.uniform(0.1, 2), 1), 1 - 10 ** rng.uniform(-4, -0.1))] * sources
-        for own in (unlike, equal):
+        light = [qt.IBP(*row) for row in qt.studies.random_ibps(rng, 3, (0.001, 0.1), (0.9, 0.9999))]
+        for own in (unlike, equal, light):
             yield qt.Multiplexer(own)
             yield qt.Multiplexer(own, capacity=int(10 ** rng.uniform(0.5, 2.3)))
 

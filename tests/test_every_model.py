@@ -15,6 +15,7 @@ import pytest
 from interruptions import after_each_interruption
 
 import qtheory as qt
+from qtheory.simulation._run import Run, start
 
 pytestmark = pytest.mark.filterwarnings("ignore::qtheory.AccuracyWarning")
 
@@ -244,3 +245,33 @@ def test_the_documented_model_is_erlangs():
     with warnings.catch_warnings(action="error"), pytest.raises(qt.AccuracyWarning, match="fluid: it ignores"):
         Lines(4, 5).approximate("fluid")
     assert np.isclose(Lines(40, 5).approximate("fluid").loss, 7 / 8)
+
+
+@pytest.mark.parametrize(
+    ("tally", "error", "words"),
+    [
+        (lambda stretch, zeros: None, NotImplementedError, "must tally the loss"),
+        (
+            lambda stretch, zeros: [stretch.loss.add(zeros, zeros), stretch.queue.add(zeros, zeros)],
+            NotImplementedError,
+            "system",
+        ),
+        (lambda stretch, zeros: stretch.wait.add(zeros, zeros - 1), ValueError, "at least 0"),
+        (lambda stretch, zeros: stretch.wait.add(zeros, zeros + 0.5), ValueError, "time_scale"),
+    ],
+)
+def test_a_mistake_in_a_simulator_is_named(tally, error, words):
+    class Mistaken(Lines):
+        pass
+
+    @start.register(Mistaken)
+    class MistakenRun(Run):
+        def __init__(self, model, rng, keep_path):
+            super().__init__(keep_path)
+
+        def advance(self, stretch):
+            tally(stretch, np.zeros(2, dtype=int))
+            yield stretch.stop
+
+    with pytest.raises(error, match=words):
+        qt.simulate(Mistaken(1, 1), 100)

@@ -77,7 +77,7 @@ def compare(
     if 0 < abs(truth := rows[0].get(measure, 0)) < math.inf:
         for row in rows[1:]:
             row[error] = row[measure] / truth - 1 if measure in row else None
-    if isinstance(run, Simulation):
+    if isinstance(run, Simulation) and measure in rows[-1]:
         rows[-1] |= {error: rows[-1].get(error), margin: run.interval(measure)[1] - rows[-1][measure]}
     return table(rows, [*kind._measures, error, margin]).set_index("method")
 
@@ -89,7 +89,7 @@ def _attempt(solver: Callable[[], Any], fatal: type[Exception] | tuple[()] = ())
             return solver()
     except fatal:
         raise
-    except (ModelError, ArithmeticError) as error:
+    except (ValueError, ArithmeticError) as error:  # ModelError is one, and so is the square root of a negative
         return error
 
 

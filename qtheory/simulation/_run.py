@@ -67,12 +67,13 @@ class Run(ABC):
 
     def result(self, model: Any, kept: list[Stretch]) -> Simulation:
         """The estimates from the stretches after the warm-up."""
-        if any(stretch.queue.observations for stretch in kept):
+        if any(stretch.queue.used for stretch in kept):
             return SimulationResult(**self._queue_fields(model, kept))
         return Simulation(**self._fields(model, kept))
 
     def _fields(self, model: Any, kept: list[Stretch]) -> dict[str, Any]:
         """The fields of a `Simulation`."""
+        self._require_tallies(kept, "loss")
         losses = BatchMeans.of([stretch.loss for stretch in kept])
         if not losses.observed:
             raise self._nothing_seen("")
@@ -93,11 +94,17 @@ class Run(ABC):
 
     def _queue_fields(self, model: Any, kept: list[Stretch], whose: str = "") -> dict[str, Any]:
         """The fields of a `SimulationResult`."""
+        self._require_tallies(kept, "loss", "queue", "system", "wait", "sojourn")
         tallies = {name: [getattr(one, name) for one in kept] for name in ("queue", "system", "wait", "sojourn")}
         if not all(BatchMeans.of(own).observed for own in (*tallies.values(), [one.loss for one in kept])):
             raise self._nothing_seen(whose)
         laws = {name: estimate(own) for name, own in tallies.items()}
         return self._fields(model, kept) | laws | {"path": self.table("path"), "customers": self.table("customers")}
+
+    def _require_tallies(self, kept: list[Stretch], *names: str) -> None:
+        for name in names:
+            if not any(getattr(stretch, name).used for stretch in kept):
+                raise NotImplementedError(f"{type(self).__name__} must tally the {name}, with stretch.{name}.add(...)")
 
     def _nothing_seen(self, whose: str) -> ModelError:
         return ModelError(

@@ -62,10 +62,13 @@ class CountTally:
     def __init__(self, batches: int) -> None:
         self._shift, groups = _grouping(batches)
         self.totals, self.histograms = np.zeros((batches, 3)), np.zeros((groups, 1))
-        self.observations, self.merged = 0, False
+        self.observations, self.merged, self.used = 0, False, False
 
     def add(self, batches: Array, values: Array, weights: Array | None = None) -> None:
-        size = values.max(initial=0) + 1
+        if values.dtype.kind not in "iub" or values.min(initial=0) < 0:
+            raise ValueError("a run must tally whole numbers of at least 0; if its waits are times, it sets time_scale")
+        self.used = True
+        size = int(values.max(initial=0)) + 1
         if size > self.histograms.shape[1]:
             if size * len(self.histograms) > _MOST_CELLS:
                 self.histograms = self.histograms.sum(axis=0, keepdims=True)
@@ -97,9 +100,10 @@ class RatioTally:
     """Two sums for each batch: ``totals[batch]`` holds the denominator, and then the numerator."""
 
     def __init__(self, batches: int) -> None:
-        self.totals = np.zeros((batches, 2))
+        self.totals, self.used = np.zeros((batches, 2)), False
 
     def add(self, batches: Array, above: Array, below: Array | None = None) -> None:
+        self.used = True
         self.totals += np.transpose([np.bincount(batches, part, len(self.totals)) for part in (below, above)])
 
 
@@ -109,11 +113,14 @@ class TimeTally:
     def __init__(self, batches: int, scale: float) -> None:
         bins = _BINS_PER_DOUBLING * (_DOUBLINGS_BELOW + _DOUBLINGS_ABOVE)
         self._offset = int(np.float64(scale).view(np.int64) >> _DROPPED_BITS) - _BINS_PER_DOUBLING * _DOUBLINGS_BELOW
-        self.totals = np.zeros((batches, EXACT_ORDERS + 1))
+        self.totals, self.used = np.zeros((batches, EXACT_ORDERS + 1)), False
         self._shift, groups = _grouping(batches)
         self.histograms, self.least = np.zeros((groups, bins)), np.full(bins, np.inf)
 
     def add(self, batches: Array, values: Array) -> None:
+        if not values.min(initial=0) >= 0:
+            raise ValueError("a run must tally times of at least 0")
+        self.used = True
         _add_times(batches, values, self._offset, self.totals, self._shift, self.histograms, self.least)
 
 

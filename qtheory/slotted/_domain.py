@@ -21,8 +21,10 @@ SLACK = 1e-12
 
 
 def _floats(value: Any) -> Any:
-    """The value as an array of floats, or None if it holds a symbol."""
+    """The value as an array of floats, or None if it holds a symbol or is complex."""
     try:
+        if np.iscomplexobj(value):
+            return None
         return np.asarray(value, dtype=float)
     except (TypeError, ValueError):
         return None
@@ -60,6 +62,10 @@ class Range:
     def __call__(self, name: str, value: Any) -> Any:
         if isinstance(value, list | tuple):
             value = np.array([self(name, one) for one in value])
+        if np.iscomplexobj(value):  # a derivative by a complex step, which stays by the real axis
+            require(np.abs(np.imag(value)) < 1e-6, f"{name} must be a real number, got {value!r}")
+            self(name, np.real(value))
+            return value
         if value is None or np.asarray(value).dtype.kind not in "iufO":
             raise ModelError(f"{name} must be a real number, an array or a SymPy expression, got {value!r}")
         if (floats := _floats(value)) is None:
@@ -113,11 +119,30 @@ def _check_sizes(given: dict[str, Any], ranges: dict[str, Any]) -> None:
     require(
         len(set(lengths.values())) <= 1, f"each list needs one entry for each source, but the lengths are {lengths}"
     )
-    shapes = {leaf.shape for leaf in _leaves(list(given.values())) if isinstance(leaf, np.ndarray)}
+    _common_shape({leaf.shape for leaf in _leaves(list(given.values())) if isinstance(leaf, np.ndarray)})
+
+
+def _common_shape(shapes: set[tuple[int, ...]]) -> tuple[int, ...]:
     try:
-        np.broadcast_shapes(*shapes)
+        return np.broadcast_shapes(*shapes)
     except ValueError:
         raise ModelError(f"the arrays must broadcast together, but their shapes are {sorted(shapes)}") from None
+
+
+def _gaps(values: list[Any]) -> Any:
+    """The entries that some array masks; False if there are none."""
+    arrays = [leaf for leaf in _leaves(values) if getattr(leaf, "ndim", 0)]
+    masks = [one.mask for one in arrays if hasattr(one, "recordmask")]
+    if not any(mask.any() for mask in masks):
+        return False
+    shape = _common_shape({one.shape for one in arrays})
+    return np.any([np.broadcast_to(mask, shape) for mask in masks], axis=0)
+
+
+def _without(gaps: Any, value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_without(gaps, one) for one in value]
+    return np.broadcast_to(value, gaps.shape)[~gaps] if getattr(value, "ndim", 0) else value
 
 
 def _apply(conditions: list[tuple[Callable[..., None], list[str]]], given: dict[str, Any]) -> None:
@@ -146,6 +171,13 @@ def domain(*conditions: Callable[..., None], **ranges: Callable[[str, Any], Any]
             bound = signature.bind(*arguments, **keywords)
             bound.apply_defaults()
             given = bound.arguments
+            for name, within in ranges.items():
+                if isinstance(within, Each) and isinstance(given[name], np.ndarray) and given[name].ndim:
+                    given[name] = list(given[name])  # a row for each source
+            if np.any(gaps := _gaps(list(given.values()))):  # the other entries are checked, and the gaps stay gaps
+                checked(**{name: _without(gaps, value) for name, value in given.items()})
+                with np.errstate(all="ignore"):
+                    return formula(**given)
             for name, within in ranges.items():
                 if given[name] is not None or name not in optional:
                     given[name] = within(name, given[name])

@@ -176,7 +176,7 @@ def class_wait_limits(queue_mean: Any, load: Any, rate: Any, m2: Any) -> tuple[A
     return first, first + load - rate
 
 
-@domain(_stable, _part_of_the_load, queue_mean=NONNEGATIVE, load=POSITIVE, rate=POSITIVE, gamma=GAMMA)
+@domain(_stable, _part_of_the_load, queue_mean=NONNEGATIVE, load=NONNEGATIVE, rate=NONNEGATIVE, gamma=GAMMA)
 def binary_class_wait(queue_mean: Any, load: Any, rate: Any, gamma: Any) -> tuple[Any, Any]:
     """The best and the worst mean wait of one IBP of peak 1, among sources with independent slots.
 

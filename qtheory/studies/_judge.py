@@ -137,7 +137,7 @@ def _mark(
             if not math.isfinite(values.get(measure, math.inf)):
                 raise ModelError(f"{name} gives no finite {measure}")
             marks[name] = _Mark(values[measure] / truth - 1, bool(cautions))
-        except (ModelError, ArithmeticError) as error:
+        except (ValueError, ArithmeticError) as error:
             marks[name] = _Mark(None, failure=str(error))
     return marks
 

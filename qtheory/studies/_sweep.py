@@ -53,6 +53,10 @@ def sweep(
     """
     if not callable(model) and not hasattr(model, "solve"):
         raise ModelError(f"model must be a queue or a function that builds one, got {model!r}")
+    if solver is not None and not callable(solver):
+        raise ModelError(f"solver must be a function, such as lambda model: model.solve('iteration'); got {solver!r}")
+    if measures and not (isinstance(measures, Mapping) and all(map(callable, measures.values()))):
+        raise ModelError(f"measures must be a dict of functions, such as {{'p': lambda r: r.loss}}; got {measures!r}")
     if not grid:
         raise ModelError("name a parameter to sweep, as in qt.sweep(link, capacity=range(10, 100, 10))")
     axes = {name: _values(name, values) for name, values in grid.items()}

@@ -56,7 +56,7 @@ def test_cells_that_are_held_on_their_lines(pattern):
     run = qt.simulate(link, 2 * 10**6, rng=4)
     assert_agree(link.solve(), run, ["queue"])
     assert inside(link.solve().wait.mean(), run.wait.mean_interval(0.9999))
-    assert run.queue.mean_interval(0.9999)[1] < link.approximate("independent").queue.mean()
+    assert run.queue.mean_interval(0.9999)[1] < link.independent.solve().queue.mean()
 
 
 def test_a_queue_that_is_fed_by_an_output():

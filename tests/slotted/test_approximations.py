@@ -237,7 +237,7 @@ def test_bad_input_is_named(call, words):
         (lambda: qt.slotted.loss_from_tail(0.1, 1.2), qt.UnstableError, "load is 1.2"),
         (lambda: qt.slotted.loss_from_tail(0.9, 0.5), qt.ModelError, "at most the load"),
         (lambda: FOUR.tail().loss([5, 0]), qt.ModelError, "capacity must be"),
-        (lambda: FOUR.tail().capacity(0), qt.ModelError, "loss must be"),
+        (lambda: FOUR.tail().capacity(-1), qt.ModelError, "loss must be"),
         (lambda: FOUR.tail().wait_quantile(99), qt.ModelError, "level must be"),
         (lambda: EQUAL.cyclic_poles().moments([1, 2]), qt.ModelError, "empty must hold"),
     ],

@@ -76,3 +76,15 @@ def test_forty_unlike_phase_geom_sources_have_moments_but_no_pmf():
     assert (result.queue.mean(), result.queue.var()) == close((run.queue.mean(), run.queue.var()), 0.04)
     with pytest.raises(qt.TooLargeError, match=r"qt\.simulate"):
         result.queue.pmf(0)
+
+
+def test_gaps_limits_and_complex_steps_pass_the_checks():
+    forms, loads = qt.slotted.closed_forms, np.array([0.5, 1.5])
+    masked = np.ma.masked_greater(loads, 1)
+    assert forms.identical_mean(masked, 0.5, 3).tolist() == [0.5, None]
+    with pytest.raises(qt.ModelError, match="below 1, got 2"):
+        forms.phase_geom_mean([masked, 0.1], [2, 0.5])
+    assert forms.marginal_mean(0.5, 1 + 1e-20j).imag / 1e-20 == pytest.approx(1)
+    assert qt.slotted.delay_forms.binary_class_wait(1.0, 0.5, 0, 0.5) == (1.5, 2.0)
+    tail = qt.slotted.GeometricTail(0.4, 0.9, 0.8)
+    assert (tail.loss(np.inf), tail.capacity(0), tail.wait_quantile(1)) == (0, np.inf, np.inf)

@@ -1,5 +1,6 @@
 """A reader's own method, in `compare` and in `judge`."""
 
+import math
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -47,6 +48,7 @@ def test_one_number_is_the_measure():
         (lambda link: -1, "breaks down"),
         (lambda link: None, "must give a number"),
         (lambda link: {"mean": 1}, "unknown measure"),
+        (lambda link: float("a"), "could not convert"),
         (lambda link: 1 / 0, "division by zero"),
         (lambda link: link.solve("elimination"), "finite capacity"),
     ],
@@ -98,7 +100,7 @@ def test_each_family_of_the_text(family, method):
 
 def test_failures_are_counted_and_workers_change_nothing():
     def fussy(link):
-        return 1 / 0 if link.load > 0.5 else 1.0
+        return math.sqrt(0.5 - link.load)
 
     frame = qt.judge(fussy, problems=25, approximations=[])
     assert 0 < frame.loc["fussy", "failed"] == 25 - frame.loc["fussy", "answered"] < 25
@@ -114,6 +116,9 @@ def test_failures_are_counted_and_workers_change_nothing():
         (lambda: qt.compare(LINK, approximations=abs), "or a dict such as"),
         (lambda: qt.compare(LINK, approximations={"mine": 3}), "unknown approximation"),
         (lambda: qt.compare(LINK, measure="los", length=100), "Did you mean 'loss'"),
+        (lambda: qt.sweep(LINK, capacity=[9], solver="iteration"), "solver must be a function"),
+        (lambda: qt.sweep(LINK, capacity=[9], measures=["loss"]), "measures must be a dict"),
+        (lambda: qt.sweep(LINK, capacity=[9], measures={"a": "loss"}), "measures must be a dict"),
         (lambda: qt.judge("kth-order"), "must be a function"),
         (lambda: qt.judge(family="ibps"), "Did you mean 'ibp'"),
         (lambda: qt.judge(family=lambda rng: 3, problems=2), "model must be a queue"),

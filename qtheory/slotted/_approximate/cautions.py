@@ -26,7 +26,7 @@ _loss_from_tail = unchecked(loss_from_tail)
 _MOST_PHASES = 32
 
 #: A tail or a loss that is off by this factor is far off.
-_FAR = 10
+_FAR = 5
 
 
 def _dominant_term(arrivals: Superposition) -> GeometricTail | None:
@@ -53,6 +53,11 @@ def _pairs(arrivals: Superposition) -> float:
     return float(arrivals.marginal @ (counts * (counts - 1)))
 
 
+def _extra_cells(arrivals: Superposition) -> float:
+    """E[max(a - 1, 0)]."""
+    return float(arrivals.marginal[2:] @ np.arange(1, len(arrivals.marginal) - 1))
+
+
 def _dispersions(arrivals: Superposition) -> tuple[float, float]:
     """The index of dispersion in one slot, and in the long run."""
     single = _pairs(arrivals) / arrivals.rate + 1 - arrivals.rate
@@ -73,16 +78,21 @@ def of_tail(link: Link, tail: GeometricTail, *, dominant: bool) -> Iterator[str]
     arrivals = link._offered
     term = tail if dominant else _dominant_term(arrivals)
     # P(queue > 0) without memory is 1 - (1 - load) / P(no cell), here without the subtraction.
-    waiting = arrivals.marginal[2:] @ np.arange(1, len(arrivals.marginal) - 1) / arrivals.marginal[0]
+    waiting = _extra_cells(arrivals) / arrivals.marginal[0]
     if (height := min(tail.psi, (term or tail).psi)) < waiting / _FAR:
         yield (
             f"one geometric term does not describe this tail: it starts at {height:.2g}, but even without memory "
             f"P(queue > 0) is {waiting:.2g}. Losses and quantiles may be wrong by orders of magnitude"
         )
+    elif (unevenness := tails.unevenness(arrivals, (term or tail).phi)) > _FAR:
+        yield (
+            f"the cycle raises this tail {unevenness:.2g} times, which holds only far out; the mean and the shorter "
+            "waits may be far too high"
+        )
     elif term and min(tail.psi, tail.phi, term.psi, term.phi) > 0:
         level = link.capacity - 1 if link.capacity else max(math.log(1e-6 / term.psi) / math.log(term.phi), 0)
         digits = math.log10(tail.psi / term.psi) + level * math.log10(tail.phi / term.phi)
-        if abs(digits) > math.log10(_FAR / 2):
+        if abs(digits) > math.log10(_FAR):
             yield (
                 f"at {level:,.0f} cells this tail is {abs(digits):.1f} orders of magnitude "
                 f"{'above' if digits > 0 else 'below'} the one with the exact decay"
@@ -127,8 +137,14 @@ def of_forgetting(link: Link, loss: float) -> Iterator[str]:
         )
 
 
+def of_loss(link: Link, loss: float) -> Iterator[str]:
+    """Judge a loss by the most that any buffer can lose: every cell that is not the first of its slot."""
+    if loss > 2 * (most := _extra_cells(link.arrivals) / link.arrivals.rate):
+        yield f"the loss, {loss:.2g}, is too high: even with no place to wait it is {most:.2g}"
+
+
 def of_tail_as_loss(link: Link, loss: float, queue: DiscreteDistribution) -> Iterator[str]:
     """Judge a tail of the unlimited `queue` that is read as the loss, by the rule that is exact without memory."""
-    better = _loss_from_tail(queue.sf((link.capacity or 0) - 1), link.load)
-    if not better / 3 <= loss <= 3 * better:
-        yield f"a tail is not a loss at this load: 'loss-from-tail' gives {better:.2g}, not {loss:.2g}"
+    other = _loss_from_tail(queue.sf((link.capacity or 0) - 1), link.load)
+    if not other / 3 <= loss <= 3 * other:
+        yield f"a tail is not a loss at this load: it is {loss:.2g}, and the rule for independent slots has {other:.2g}"

@@ -7,7 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .._domain import ABOVE_ZERO, AT_LEAST_ONE, BELOW_ONE, NONNEGATIVE, POSITIVE, at_least, domain, require, stable
+from .._domain import (
+    COUNT,
+    NONNEGATIVE,
+    POSITIVE,
+    PROBABILITY,
+    at_least,
+    domain,
+    require,
+    stable,
+)
 
 
 def _possible_tail(tail: Any, load: Any) -> None:
@@ -94,7 +103,7 @@ class GeometricTail:
         ----------
         .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, equation 6.25.
         """
-        places = AT_LEAST_ONE("capacity", np.asarray(capacity))
+        places = COUNT("capacity", np.asarray(capacity))
         level = places if as_printed else places - 1
         return loss_from_tail(self.psi * self.phi**level, self.load)
 
@@ -104,7 +113,7 @@ class GeometricTail:
         Parameters
         ----------
         loss : float or array_like
-            Above 0, and at most 1.
+            From 0 to 1.
 
         Returns
         -------
@@ -114,8 +123,9 @@ class GeometricTail:
         ----------
         .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, equation 6.36, corrected.
         """
-        loss = ABOVE_ZERO("loss", loss)
-        return 1 + np.log(self.load * loss / (self.psi * (1 - self.load + self.load * loss))) / np.log(self.phi)
+        loss = PROBABILITY("loss", loss)
+        with np.errstate(divide="ignore"):  # no capacity is enough for no loss
+            return 1 + np.log(self.load * loss / (self.psi * (1 - self.load + self.load * loss))) / np.log(self.phi)
 
     def wait_quantile(self, level: Any) -> Any:
         """The wait that the share `level` of cells do not exceed, before rounding up.
@@ -123,7 +133,7 @@ class GeometricTail:
         Parameters
         ----------
         level : float or array_like
-            From 0 to below 1.
+            From 0 to 1.
 
         Returns
         -------
@@ -134,5 +144,6 @@ class GeometricTail:
         ----------
         .. [1] J. Pieloor, PhD thesis, University of Tasmania, 1996, equation 6.44, corrected.
         """
-        level = BELOW_ONE("level", level)
-        return np.log((1 - level) * self.load / self.psi) / np.log(self.phi)
+        level = PROBABILITY("level", level)
+        with np.errstate(divide="ignore"):  # the longest wait is infinite
+            return np.log((1 - level) * self.load / self.psi) / np.log(self.phi)

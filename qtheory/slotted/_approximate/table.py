@@ -125,11 +125,12 @@ def _stand_in(variant: str) -> Method:
 def _loss_as_tail(link: Link) -> SlottedResult:
     queue = choice.solve(without_limit(link)).queue
     result = truncated(link, queue, "tail")
-    return _with(result, *cautions.of_tail_as_loss(link, result.loss, queue))
+    return _with(result, *cautions.of_tail_as_loss(link, result.loss, queue), *cautions.of_loss(link, result.loss))
 
 
 def _loss_from_tail(link: Link, *, as_printed: bool = False) -> SlottedResult:
-    return truncated(link, choice.solve(without_limit(link)).queue, "printed" if as_printed else "corrected")
+    result = truncated(link, choice.solve(without_limit(link)).queue, "printed" if as_printed else "corrected")
+    return _with(result, *cautions.of_loss(link, result.loss))
 
 
 def _loss_geometric(
@@ -137,7 +138,8 @@ def _loss_geometric(
 ) -> SlottedResult:
     tail = tails.estimate(without_limit(link), height, order=order)
     result = truncated(link, geometric_queue(tail), "printed" if as_printed else "corrected")
-    return _with(result, *cautions.of_tail(link, tail, dominant=height == "xiong-bruneel"))
+    of_tail = cautions.of_tail(link, tail, dominant=height == "xiong-bruneel")
+    return _with(result, *of_tail, *cautions.of_loss(link, result.loss))
 
 
 APPROXIMATIONS = {

@@ -100,6 +100,11 @@ def _cycle_weight(cycle: Cyclic, z: float) -> float:
     return math.exp(min(log_weight, 700)) / (silent * cycle.period)
 
 
+def unevenness(arrivals: Superposition, phi: float) -> float:
+    """The factor by which the cycles raise the height of a tail with this decay; 1 if there are none."""
+    return math.prod(_cycle_weight(cycle, 1 / phi) for cycle in _cycles(arrivals)) if phi > 0 else 1.0
+
+
 def _exact_decay(arrivals: Superposition) -> float:
     from scipy.optimize import brentq
 

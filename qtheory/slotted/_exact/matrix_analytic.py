@@ -19,6 +19,8 @@ from .rare_phases import Trimmed
 #: Steps of the iteration that the estimate of the work allows for.
 _STEPS = 100
 
+LIMIT = "it takes about 1,000 phases times servers, and fewer if a slot can bring many cells"
+
 #: The most by which the idle time implied by the solution may miss its known value.
 _LARGEST_IMBALANCE = 1e-5
 
@@ -73,7 +75,7 @@ def expected_error(link: Link) -> float:
 def require_reach(link: Link, most_cells: int, phases: int) -> None:
     """Refuse arrivals of these sizes if they would take too long."""
     if not affordable(most_cells, phases, link.servers):
-        raise too_large(link, "the matrix-analytic method", "it takes about 1,000 phases times servers")
+        raise too_large(link, "the matrix-analytic method", LIMIT)
 
 
 def levels(link: Link) -> tuple[Levels, Array, float, int]:

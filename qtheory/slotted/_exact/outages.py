@@ -71,9 +71,7 @@ class TaggedChain:
     @cached_property
     def _levels(self) -> Any:
         if not matrix_analytic.affordable(self.link._offered._most_cells, self._phases, self.link.servers):
-            raise too_large(
-                self.link._uninterrupted, "the law of the wait", "it takes about 1,000 phases times servers"
-            )
+            raise too_large(self.link._uninterrupted, "the law of the wait", matrix_analytic.LIMIT)
         return reflected_walk(
             join_slotted(self._arrivals, filling(self.outages, self.link.servers)), self.link.servers
         )[0]

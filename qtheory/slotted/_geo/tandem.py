@@ -121,6 +121,8 @@ class GeoTandem(Model[NetworkResult]):
         return _decomposed("tandem-decomposition", fit, self, **options)
 
     def _cautions(self, result: NetworkResult) -> Iterable[str]:
+        if len(self.nodes) > 1 and self.source.marginal[2:].any():
+            yield "an IBP cannot stand for the departures of batches: later losses may be off by orders of magnitude"
         for number, (before, node) in enumerate(pairwise(result.nodes), start=1):
             if not self.source.rate:
                 return
