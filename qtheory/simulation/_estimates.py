@@ -120,7 +120,7 @@ class EstimatedTimes(_Estimated, ContinuousDistribution):
         least = np.min([tally.least for tally in tallies], axis=0)
         seen = np.flatnonzero(least < np.inf)
         self._values = least[seen]
-        self._histograms = np.concatenate([tally.histograms.take(seen, axis=1) for tally in tallies])
+        self._histograms = np.concatenate([tally.histograms(seen) for tally in tallies])
         histogram = self._histograms.sum(axis=0)
         self._observations = histogram.sum()
         self._shares = histogram / histogram.sum()

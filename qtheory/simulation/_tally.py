@@ -33,18 +33,37 @@ def _grouping(batches: int) -> tuple[int, int]:
 
 
 @kernel
-def _add_counts(batches: Array, values: Array, weights: Array, totals: Array, shift: int, histograms: Array) -> None:
+def _add_counts(
+    batches: Array, values: Array, weights: Array | None, totals: Array, shift: int, histograms: Array
+) -> None:
     for i in range(len(values)):
-        totals[batches[i], 0] += weights[i]
-        totals[batches[i], 1] += weights[i] * values[i]
-        totals[batches[i], 2] += weights[i] * values[i] * values[i]
-        histograms[batches[i] >> shift, values[i]] += weights[i]
+        weight = 1.0 if weights is None else weights[i]
+        totals[batches[i], 0] += weight
+        totals[batches[i], 1] += weight * values[i]
+        totals[batches[i], 2] += weight * values[i] * values[i]
+        histograms[batches[i] >> shift, values[i]] += weight
+
+
+@kernel
+def _add_ratios(batches: Array, above: Array, below: Array | None, totals: Array) -> None:
+    for i in range(len(batches)):
+        totals[batches[i], 0] += 1 if below is None else below[i]
+        totals[batches[i], 1] += above[i]
 
 
 @kernel
 def _add_times(
-    batches: Array, values: Array, offset: int, totals: Array, shift: int, histograms: Array, least: Array
-) -> None:
+    batches: Array,
+    values: Array,
+    offset: int,
+    totals: Array,
+    shift: int,
+    rows: Array,
+    counts: Array,
+    least: Array,
+    taken: int,
+) -> int:
+    """Gives how many rows of `counts` are now taken."""
     bits = values.view(np.int64)
     for i in range(len(values)):
         power = 1.0
@@ -52,8 +71,17 @@ def _add_times(
             totals[batches[i], order] += power
             power *= values[i]
         place = min(max((bits[i] >> _DROPPED_BITS) - offset, 1), len(least) - 1) if values[i] > 0 else 0
-        histograms[batches[i] >> shift, place] += 1
+        if not rows[place]:
+            rows[place] = taken = taken + 1
+        counts[rows[place], batches[i] >> shift] += 1
         least[place] = min(least[place], values[i])
+    return taken
+
+
+def _require_one_each(batches: Array, *columns: Array | None) -> None:
+    """A compiled loop would read past the end."""
+    if any(column is not None and len(column) != len(batches) for column in columns):
+        raise ValueError("a run must give one batch for each value that it tallies")
 
 
 class CountTally:
@@ -65,6 +93,7 @@ class CountTally:
         self.observations, self.merged, self.used = 0, False, False
 
     def add(self, batches: Array, values: Array, weights: Array | None = None) -> None:
+        _require_one_each(batches, values, weights)
         if values.dtype.kind not in "iub" or values.min(initial=0) < 0:
             raise ValueError("a run must tally whole numbers of at least 0; if its waits are times, it sets time_scale")
         self.used = True
@@ -74,7 +103,6 @@ class CountTally:
                 self.histograms = self.histograms.sum(axis=0, keepdims=True)
                 self._shift, self.merged = len(self.totals).bit_length(), True
             self.histograms = widened(self.histograms, size)
-        weights = np.ones(len(values)) if weights is None else weights
         _add_counts(batches, values, weights, self.totals, self._shift, self.histograms)
         self.observations += len(values)
 
@@ -104,7 +132,8 @@ class RatioTally:
 
     def add(self, batches: Array, above: Array, below: Array | None = None) -> None:
         self.used = True
-        self.totals += np.transpose([np.bincount(batches, part, len(self.totals)) for part in (below, above)])
+        _require_one_each(batches, above, below)
+        _add_ratios(batches, above, below, self.totals)
 
 
 class TimeTally:
@@ -115,13 +144,27 @@ class TimeTally:
         self._offset = int(np.float64(scale).view(np.int64) >> _DROPPED_BITS) - _BINS_PER_DOUBLING * _DOUBLINGS_BELOW
         self.totals, self.used = np.zeros((batches, EXACT_ORDERS + 1)), False
         self._shift, groups = _grouping(batches)
-        self.histograms, self.least = np.zeros((groups, bins)), np.full(bins, np.inf)
+        self.least = np.full(bins, np.inf)
+        # Few bins are used, so each gets its row of counts by group when first hit. Row 0 stays empty, for the rest.
+        self._rows, self._counts = np.zeros(bins, dtype=np.int32), np.zeros((1, groups))
+        self._taken = 0
 
     def add(self, batches: Array, values: Array) -> None:
+        _require_one_each(batches, values)
         if not values.min(initial=0) >= 0:
             raise ValueError("a run must tally times of at least 0")
         self.used = True
-        _add_times(batches, values, self._offset, self.totals, self._shift, self.histograms, self.least)
+        needed = 1 + min(len(self.least), self._taken + len(values))
+        if needed > len(self._counts):
+            more = np.zeros((needed - len(self._counts), self._counts.shape[1]))
+            self._counts = np.concatenate([self._counts, more])
+        self._taken = _add_times(
+            batches, values, self._offset, self.totals, self._shift, self._rows, self._counts, self.least, self._taken
+        )
+
+    def histograms(self, bins: Array) -> Array:
+        """Entry [g, i] is how many observations of group g fell into ``bins[i]``."""
+        return self._counts.take(self._rows[bins], axis=0).T
 
 
 Tally = TypeVar("Tally", CountTally, RatioTally)
@@ -150,4 +193,5 @@ class Stretch:
     def batches(self, positions: Array) -> Array:
         """The batch of each position: a slot, the number of a customer, or a time."""
         scaled = (positions - self.start) * (self._count / (self.stop - self.start))
-        return np.clip(scaled.astype(np.int64), 0, self._count - 1)
+        batches = scaled.astype(np.int64)
+        return np.minimum(np.maximum(batches, 0, out=batches), self._count - 1, out=batches)
