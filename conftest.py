@@ -16,6 +16,7 @@ from nbval.plugin import IPyNbCell, IPyNbFile
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
 )
+settings.register_profile("fresh", settings.get_profile("seeded"), derandomize=False)
 settings.load_profile("seeded")
 
 MOVE_SLIDERS = """
