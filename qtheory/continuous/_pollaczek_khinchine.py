@@ -43,7 +43,7 @@ def solve(model: Station) -> Result[ContinuousDistribution]:
         model=model,
         method="pollaczek-khinchine",
         queue=queue,
-        system=WithService(queue, np.array([1 - model.load, model.load])),
+        system=WithService(queue, np.array([1 - model.load, model.load]), parts.just_one),
         wait=DeferredContinuous(parts.wait_moment, parts.wait),
         sojourn=DeferredContinuous(parts.sojourn_moment, parts.sojourn, parts.sojourn_variance),
         loss=0.0,
@@ -147,6 +147,14 @@ class _Parts:
         if self._wait_in_services(order) == math.inf:
             return math.inf
         return raw_moment(order, lambda k: self.load**k * self._wait_in_services(k))
+
+    def just_one(self) -> float:
+        """P(system = 1). Across the level between 0 and 1, ``p1 P(no arrival in a service) = p0 P(some arrival)``."""
+        if isinstance(self.service, Deterministic):
+            return (1 - self.load) * math.expm1(self.load)
+        service = self._phases()
+        stays = service.alpha @ visits(service.T, service._exits + self.rate)  # until its end, or an arrival
+        return (1 - self.load) * self.rate * stays.sum() / (stays @ service._exits)
 
     def _phases(self) -> PhaseType:
         if not isinstance(self.service, PhaseType):

@@ -138,11 +138,11 @@ class ShiftedContinuous(_Shifted, ContinuousDistribution):
 class WithService(DiscreteDistribution):
     """Those waiting plus those in service, where some wait only if every server is busy.
 
-    `busy[k]` is the probability of k busy servers.
+    `busy[k]` is the probability of k busy servers. `just_full` may give the chance that all are busy and none waits.
     """
 
-    def __init__(self, queue: DiscreteDistribution, busy: Array) -> None:
-        self._queue, self._busy, self._servers = queue, busy, len(busy) - 1
+    def __init__(self, queue: DiscreteDistribution, busy: Array, just_full: Callable[[], float] | None = None) -> None:
+        self._queue, self._busy, self._servers, self._known_full = queue, busy, len(busy) - 1, just_full
 
     def _moment(self, order: int) -> float:
         in_service = self._busy @ np.arange(self._servers + 1.0) ** order
@@ -160,7 +160,9 @@ class WithService(DiscreteDistribution):
         return float(spread + waiting + 2 * mean_idle * self._queue.mean())
 
     def _just_full(self) -> float:
-        """The chance that all servers are busy and none waits, by the subtraction that cancels less."""
+        """The chance that all servers are busy and none waits; if not given, by the subtraction that cancels less."""
+        if self._known_full:
+            return self._known_full()
         all_busy = self._busy[-1]
         chance = all_busy - self._queue.sf(0)
         if chance < 1e-3 * all_busy and (none_waits := self._queue.pmf(0)) < all_busy:

@@ -5,7 +5,7 @@ import math
 import mpmath
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from reference import close
 from scipy import stats
@@ -69,6 +69,7 @@ def test_a_stiff_phase_type(service, share):
 
 
 @given(stiff_services(), LOADS, powers(-9, 1.3))
+@example(qt.Hyperexponential([1e-4, 1 - 1e-4], [1e-7, 1]), 0.87, 1.0)
 def test_a_queue_with_stiff_service(service, load, share):
     rate = load / service.mean()
     result = qt.Queue(qt.Poisson(rate), service).solve("pollaczek-khinchine")
