@@ -6,7 +6,9 @@ import dataclasses
 import math
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cached_property, singledispatch
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
@@ -55,9 +57,25 @@ def find_method(what: str, name: Any, table: Mapping[str, Method]) -> Method:
     return known[check.choice(what, name, known)]
 
 
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def collecting(cautions: list[str]) -> Iterator[None]:
+    """Put cautions into this list, for a table's note, in place of warning of them."""
+    token = _COLLECTED.set(cautions)
+    try:
+        yield
+    finally:
+        _COLLECTED.reset(token)
+
+
 def warn(cautions: Iterable[str], what: str) -> None:
     """Pass cautions on as one warning, which points at the caller of the public function that calls this."""
-    if text := "; ".join(cautions):
+    collected = _COLLECTED.get()
+    if collected is not None:
+        collected.extend(cautions)
+    elif text := "; ".join(cautions):
         warnings.warn(f"{what}: {text}", AccuracyWarning, stacklevel=3)
 
 

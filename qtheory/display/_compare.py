@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-import warnings
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -11,9 +11,9 @@ from typing import Any
 import pandas as pd
 
 from .. import _checks as check
-from .._model import Model, require_model
+from .._model import Model, collecting, require_model
 from .._types import Seed
-from ..errors import AccuracyWarning, ConvergenceError, ModelError, UnstableError
+from ..errors import ConvergenceError, ModelError, UnstableError
 from ..results import Outcome, Result
 from ..simulation import Simulation, simulate
 from ..studies._internal import Approximations, read_answer, solvers, table
@@ -64,14 +64,17 @@ def compare(
     require_model(model)
     methods = solvers(model, approximations)
     length, generator = check.count("length", length), check.random_generator(rng)
-    exact = _attempt(model.solve, fatal=UnstableError)
-    answers = {"exact": exact} | {name: _attempt(partial(method, model)) for name, method in methods.items()}
-    run = answers["simulation"] = _attempt(partial(simulate, model, length, rng=generator))
+    cautions: defaultdict[str, list[str]] = defaultdict(list)
+    exact = _attempt(model.solve, cautions["exact"], fatal=UnstableError)
+    answers = {"exact": exact}
+    for name, method in methods.items():
+        answers[name] = _attempt(partial(method, model), cautions[name])
+    run = answers["simulation"] = _attempt(partial(simulate, model, length, rng=generator), cautions["simulation"])
 
     # Any result of the model says which numbers it has.
     kind = next((one for one in (exact, run, *answers.values()) if isinstance(one, Outcome)), Result)
     measure = check.choice("measure", measure or kind.headline, kind._measures)
-    rows = [_row(name, answer, measure, kind) for name, answer in answers.items()]
+    rows = [_row(name, answer, cautions[name], measure, kind) for name, answer in answers.items()]
     prefix = "mean" if measure == "queue_mean" else measure
     error, margin = f"{prefix}_error", f"{prefix}_margin"
     if 0 < abs(truth := rows[0].get(measure, 0)) < math.inf:
@@ -82,10 +85,10 @@ def compare(
     return table(rows, [*kind._measures, error, margin]).set_index("method")
 
 
-def _attempt(solver: Callable[[], Any], fatal: type[Exception] | tuple[()] = ()) -> Any:
-    """The answer, or the error that says why there is none. Cautions go into the table, so they need no warning."""
+def _attempt(solver: Callable[[], Any], cautions: list[str], fatal: type[Exception] | tuple[()] = ()) -> Any:
+    """The answer, or the error that says why there is none. What it would warn of goes into `cautions`."""
     try:
-        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+        with collecting(cautions):
             return solver()
     except fatal:
         raise
@@ -93,7 +96,7 @@ def _attempt(solver: Callable[[], Any], fatal: type[Exception] | tuple[()] = ())
         return error
 
 
-def _row(name: str, answer: Any, measure: str, kind: Outcome | type[Outcome]) -> dict[str, Any]:
+def _row(name: str, answer: Any, met: list[str], measure: str, kind: Outcome | type[Outcome]) -> dict[str, Any]:
     if isinstance(answer, Exception):
         return {"method": name, "note": str(answer)}
     try:
@@ -102,5 +105,6 @@ def _row(name: str, answer: Any, measure: str, kind: Outcome | type[Outcome]) ->
         return {"method": name, "note": str(error)}
     if isinstance(answer, Outcome):
         values = {column: values[column] for column in (*kind.columns, measure) if column in values}
-    notes = [answer.method, *cautions] if name == "exact" else cautions
+    notes = [answer.method] if name == "exact" else []
+    notes += dict.fromkeys([*cautions, *met])
     return {"method": name, **values, "note": "; ".join(notes)}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
@@ -13,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks as check
-from .._model import Model, require_model
+from .._model import Model, collecting, require_model
 from .._types import Seed
-from ..errors import AccuracyWarning, ModelError
+from ..errors import ModelError
 from ._experiment import experiment
-from ._methods import Approximations, Solver, read_answer, solvers
+from ._methods import Approximations, Solver, labelled, read_answer, solvers
 from ._problems import FAMILIES
 from ._table import table
 
@@ -100,8 +99,7 @@ def judge(
         approximations = list(approximations)
 
     work = partial(_mark_all, own, approximations, measure)
-    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # the table counts them
-        study = experiment(draw, work, problems, rng=rng, batch=10, executor=executor)
+    study = experiment(draw, work, problems, rng=rng, batch=10, executor=executor)
     marks: dict[str, list[_Mark]] = {"exact": [_Mark(None, failure=why) for why in study.failures.values()]}
     for problem in study.data.get("marks", []):
         for name, mark in problem.items():
@@ -116,15 +114,14 @@ def judge(
 def _mark_all(
     own: dict[str, Solver], approximations: Approximations | None, measure: str | None, models: Sequence[Any]
 ) -> dict[str, list[dict[str, _Mark]]]:
-    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # again, for another process
-        return {"marks": [_mark(own, approximations, measure, model) for model in models]}
+    return {"marks": [_mark(own, approximations, measure, model) for model in models]}
 
 
 def _mark(
     own: dict[str, Solver], approximations: Approximations | None, measure: str | None, model: Any
 ) -> dict[str, _Mark]:
     require_model(model)
-    methods = solvers(model, approximations) | {name: solvers(model, own)[name] for name in own}
+    methods = solvers(model, approximations) | labelled(model, own)
     exact = model.solve()
     measure = check.choice("measure", measure or exact.headline, exact._measures)
     truth = exact._measures[measure](exact)
@@ -132,11 +129,14 @@ def _mark(
         raise ModelError(f"the exact {measure} is {truth:g}, so there is no relative error")
     marks = {"exact": _Mark(0.0)}
     for name, method in methods.items():
+        met: list[str] = []
         try:
-            values, cautions = read_answer(name, method(model), measure, exact._measures)
+            with collecting(met):
+                answer = method(model)
+            values, cautions = read_answer(name, answer, measure, exact._measures)
             if not math.isfinite(values.get(measure, math.inf)):
                 raise ModelError(f"{name} gives no finite {measure}")
-            marks[name] = _Mark(values[measure] / truth - 1, bool(cautions))
+            marks[name] = _Mark(values[measure] / truth - 1, bool(cautions or met))
         except (ValueError, ArithmeticError) as error:
             marks[name] = _Mark(None, failure=str(error))
     return marks

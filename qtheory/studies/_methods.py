@@ -38,7 +38,13 @@ def solvers(model: Model[Any], approximations: Approximations | None) -> dict[st
                 f"approximations must be a list of names, or a dict such as {{'mine': f}}; got {approximations!r}"
             )
         chosen = {name: name for name in names}
-    for label, method in chosen.items():
+    return labelled(model, chosen)
+
+
+def labelled(model: Model[Any], methods: Mapping[str, Any]) -> dict[str, Solver]:
+    """Check the labels, and turn each name of an approximation into a function."""
+    chosen = dict(methods)
+    for label, method in methods.items():
         if not isinstance(label, str) or label in ("exact", "simulation"):
             raise ModelError(f"{label!r} cannot label a method; use a string other than 'exact' and 'simulation'")
         if not callable(method):
@@ -53,8 +59,9 @@ def read_answer(
     """The numbers and the cautions in what a method gave. One number alone is the `measure`."""
     if isinstance(answer, Outcome):
         return answer.summary(), answer.cautions
+    given = dict(answer) if hasattr(answer, "keys") else {measure: answer}
     values = {}
-    for name, value in dict(answer).items() if hasattr(answer, "keys") else [(measure, answer)]:
+    for name, value in given.items():
         value = value.item() if getattr(value, "shape", None) == () else value
         if getattr(value, "is_real", False) is True:  # a SymPy number
             value = float(value)
@@ -62,7 +69,8 @@ def read_answer(
             raise ModelError(f"{label} must give a number, a dict of numbers by name or a result; it gave {answer!r}")
         values[check.choice(f"measure from {label}:", name, known)] = float(value)
     for name, value in values.items():
-        least, most = -math.inf if name == "covariance" else 0, 1 if name.endswith("loss") else math.inf
+        least = -math.inf if name == "covariance" else 0
+        most = 1 if name.endswith("loss") else math.inf
         if not least <= value <= most:
             raise ModelError(f"{label} breaks down for this model: it gives {value:.6g} for {name}")
     return values, ()

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from itertools import product
 from typing import Any
 
 import pandas as pd
 
+from .._model import collecting
 from .._progress import progress
-from ..errors import AccuracyWarning, ConvergenceError, ModelError
+from ..errors import ConvergenceError, ModelError
 from ..results import Outcome
 from ._table import table
 
@@ -71,7 +71,7 @@ def sweep(
         row = dict(point)
         notes: list[str] = []
         try:
-            with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # the note holds them
+            with collecting(notes):
                 result = solver(one) if solver else one.solve()
             if not hasattr(result, "summary"):
                 raise ModelError(f"solver must give a result, as .solve() does; it gave {result!r}")
@@ -83,7 +83,7 @@ def sweep(
                 row[name] = measure(result)
         except (ModelError, ConvergenceError) as error:
             notes.append(str(error))
-        rows.append(row | {"note": "; ".join(notes)} if notes else row)
+        rows.append(row | {"note": "; ".join(dict.fromkeys(notes))} if notes else row)
     return table(rows, numbers)
 
 

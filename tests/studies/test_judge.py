@@ -137,3 +137,15 @@ def test_a_seed_draws_the_load_apart_from_the_shares():
     loads = rates.sum(axis=1)
     assert abs(np.corrcoef(loads, rates[:, 0] / loads)[0, 1]) < 0.15
     assert (qt.studies.random_ibps(7, 4) == qt.studies.random_ibps(np.random.default_rng(7), 4)).all()
+
+
+def test_a_caution_met_on_the_way_to_a_plain_number_is_kept():
+    def forgetful(link):
+        return link.approximate("marginal-queue").queue.mean()
+
+    assert "correlation" in compared(forgetful)["note"]
+    assert compared(lambda link: link.approximate("marginal-queue"))["note"].count("correlation") == 1
+    frame = qt.judge(forgetful, problems=10, approximations=["marginal-queue"])
+    assert frame.loc["forgetful", "cautioned"] == frame.loc["marginal-queue", "cautioned"] > 0
+    with pytest.warns(qt.AccuracyWarning):
+        forgetful(LINK)

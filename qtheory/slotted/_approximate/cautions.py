@@ -17,6 +17,7 @@ from ...traffic import Cyclic, Superposition
 from ...traffic._internal import lumped_size
 from .._core.link import Link
 from .._domain import unchecked
+from .._exact import poles
 from . import tails
 from .geometric import GeometricTail, loss_from_tail
 
@@ -40,11 +41,6 @@ def _dominant_term(arrivals: Superposition) -> GeometricTail | None:
         return None
     # Behind a long cycle the term holds only far out, and says nothing of the rest.
     return term if len(kinds) == len(arrivals._kinds) or term.psi <= term.load else None
-
-
-def _all_bursty(arrivals: Superposition) -> bool:
-    """Whether every source with memory is an IBP with positive gamma. Then memory can only lengthen the queue."""
-    return all(kind.on_off and kind.on_off.turn_on + kind.on_off.turn_off < 1 for kind in arrivals._kinds)
 
 
 def _pairs(arrivals: Superposition) -> float:
@@ -106,7 +102,8 @@ def of_mean(link: Link, mean: float) -> Iterator[str]:
     # While a cycle's burst takes every slot, each other cell that comes adds one to the queue until its end.
     cycles = [kind.source for kind in arrivals._kinds if isinstance(kind.source, Cyclic)]
     stopped = max(((arrivals.rate - one.rate) * one.rate * (one.burst + 1) / 2 for one in cycles), default=0.0)
-    if _all_bursty(arrivals) and mean < 0.8 * memoryless:
+    all_bursty = all(map(poles.suits, arrivals._kinds))  # then memory can only lengthen the queue
+    if all_bursty and mean < 0.8 * memoryless:
         yield f"the mean queue, {mean:.3g}, is too low: the same sources without memory already have {memoryless:.3g}"
     elif mean < 0.8 * stopped:
         yield f"the mean queue, {mean:.3g}, is too low: the cells that come during a cycle's burst give {stopped:.3g}"
